@@ -1,0 +1,3 @@
+within Fmukf;
+package Functions "Functions that the plants share"
+end Functions;

@@ -1,0 +1,40 @@
+within Fmukf.Plants;
+model CstrSeries "Two stirred tanks in series, cooled by one co-current stream (Henson and Seborg); time in minutes"
+  parameter Real q(unit = "l/min", min = 0) = 100 "Feed flow";
+  parameter Real CAf(unit = "mol/l", min = 0) = 1 "Feed concentration";
+  parameter Real Tf(unit = "K", min = 0) = 350 "Feed temperature";
+  parameter Real Tcf(unit = "K", min = 0) = 350 "Coolant inlet temperature";
+  parameter Real V1(unit = "l", min = 0) = 100 "Volume of the first tank";
+  parameter Real V2(unit = "l", min = 0) = 100 "Volume of the second tank";
+  parameter Real hA1(unit = "J/(min.K)", min = 0) = 1.67e5 "Conductance of the first cooling coil";
+  parameter Real hA2(unit = "J/(min.K)", min = 0) = 1.67e5 "Conductance of the second cooling coil";
+  parameter Real k0(unit = "1/min", min = 0) = 7.2e10 "Pre-exponential factor";
+  parameter Real EoverR(unit = "K", min = 0) = 1e4 "Activation energy over the gas constant";
+  parameter Real dH(unit = "J/mol") = -4.78e4 "Enthalpy of reaction";
+  parameter Real rho(unit = "g/l", min = 0) = 1000 "Density of the contents";
+  parameter Real rhoc(unit = "g/l", min = 0) = 1000 "Density of the coolant";
+  parameter Real Cp(unit = "J/(g.K)", min = 0) = 0.239 "Specific heat of the contents";
+  parameter Real Cpc(unit = "J/(g.K)", min = 0) = 0.239 "Specific heat of the coolant";
+  input Real qc(unit = "l/min", start = 100, min = 0) "Coolant flow";
+  Real CA1(unit = "mol/l", start = 0.0882279, fixed = true, min = 0, nominal = 0.1) "Concentration in the first tank";
+  Real T1(unit = "K", start = 441.2193, fixed = true, min = 0, nominal = 400) "Temperature of the first tank";
+  output Real CA2(unit = "mol/l", start = 0.00529269, fixed = true, min = 0, nominal = 0.005)
+    "Concentration in the second tank";
+  Real T2(unit = "K", start = 449.4746, fixed = true, min = 0, nominal = 400) "Temperature of the second tank";
+  Real r1(unit = "mol/(l.min)") "Reaction rate in the first tank";
+  Real r2(unit = "mol/(l.min)") "Reaction rate in the second tank";
+  Real Cc(unit = "J/(min.K)") "Heat capacity flow of the coolant";
+  Real Tc1(unit = "K") "Coolant temperature after the first tank";
+  Real Tc2(unit = "K") "Coolant temperature after the second tank";
+equation
+  r1 = k0*CA1*exp(-EoverR/T1);
+  r2 = k0*CA2*exp(-EoverR/T2);
+  Cc = rhoc*Cpc*noEvent(max(qc, 1e-12));
+  Tc1 = T1 + (Tcf - T1)*exp(-hA1/Cc);
+  Tc2 = T2 + (Tc1 - T2)*exp(-hA2/Cc);
+  der(CA1) = q/V1*(CAf - CA1) - r1;
+  der(T1) = q/V1*(Tf - T1) + (-dH*r1 + Cc*(Tcf - Tc1)/V1)/(rho*Cp);
+  der(CA2) = q/V2*(CA1 - CA2) - r2;
+  der(T2) = q/V2*(T1 - T2) + (-dH*r2 + Cc*(Tc1 - Tc2)/V2)/(rho*Cp);
+  annotation(experiment(StopTime = 60, Interval = 0.1));
+end CstrSeries;

@@ -1,0 +1,3 @@
+within Fmukf;
+package Plants "Complete plants, each ready to build as an FMU"
+end Plants;
