@@ -1,0 +1,2 @@
+within Fmukf.Interfaces;
+type Fraction = Real(unit = "1") "Mole fraction";

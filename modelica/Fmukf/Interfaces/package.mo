@@ -1,0 +1,3 @@
+within Fmukf;
+package Interfaces "Connectors and base classes"
+end Interfaces;
