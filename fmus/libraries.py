@@ -28,7 +28,9 @@ def needed(
     folders = [root.parent, *_modelica_path(), *installed, bundled_library().parent]
     others = _shelf(folders)
     chosen = _given(given, others)
-    shelf = {name: chosen.get(name) or others[name] for name in [*chosen, *others]}
+    # A given library's companions, such as ModelicaServices, lie beside it.
+    beside = _shelf(list(dict.fromkeys(path.parent for paths in chosen.values() for path in paths)))
+    shelf = beside | others | chosen
     loaded = dict.fromkeys(_top_classes(root), root)
     queue, warnings = [root], []
     for user in queue:
@@ -81,23 +83,18 @@ def _given(given: Sequence[str | os.PathLike[str]], others: Shelf) -> Shelf:
     for entry in given:
         text = os.fspath(entry)
         path = Path(text).expanduser().resolve()
-        if (path.is_file() and path.suffix == ".mo") or (path / "package.mo").is_file():
-            root = top_level(path.parent if path.name == "package.mo" else path)
-            found = {name: [root] for name in _top_classes(root)}
-            # A library's companions, such as ModelicaServices, lie beside it.
-            for name, paths in _shelf([root.parent]).items():
-                others.setdefault(name, []).extend(paths)
-        elif not path.exists() and text in others:
-            found = {text: others[text]}
+        if path.is_file() and path.suffix == ".mo":
+            roots = [path.parent if path.name == "package.mo" else path]
         else:
-            found = _shelf([path])
-        if not found:
+            roots = list(_entries(path)) or others.get(text, [])
+        if not roots:
             raise SourceError(
                 f'The library "{text}" was not found. Give a .mo file, a package folder, or a '
                 f"folder that holds them.{suggestion(text, others)}"
             )
-        for name, paths in found.items():
-            shelf.setdefault(name, []).extend(paths)
+        for root in map(top_level, roots):
+            for name in _top_classes(root):
+                shelf.setdefault(name, []).append(root)
     return shelf
 
 

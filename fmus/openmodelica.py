@@ -1,14 +1,29 @@
 """OpenModelica as a compiler: where it is, and what its answers mean."""
 
 import os
+import re
 import shutil
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+from fmus import omc_process, omc_script
 from fmus.cache import Compiled
 from fmus.errors import CompilerError, SourceError
 from fmus.fingerprint import own_code
 from fmus.source import Source
+
+_MESSAGE = re.compile(
+    r"^(?:\[(?P<file>.*?):(?P<line>\d+):\d+-\d+:\d+:\w+\] )?"
+    r"(?P<level>Error|Warning|Notification): ",
+    re.MULTILINE,
+)
+
+
+class Message(NamedTuple):
+    level: str
+    text: str
 
 
 def find_omc(given: str | os.PathLike[str] | None) -> tuple[Path | None, list[str]]:
@@ -58,4 +73,72 @@ class OpenModelica:
         return [user / ".openmodelica" / "libraries", self.home / "lib" / "omlibrary"]
 
     def compile(self, source: Source, libraries: Sequence[Path], fmu: Path) -> Compiled:
-        raise CompilerError("unfinished")
+        """Build in a folder of our own naming: omc puts that path in shell commands unquoted."""
+        with tempfile.TemporaryDirectory(
+            prefix="fmukf-omc-", dir=_plain_temporary_folder(), ignore_cleanup_errors=True
+        ) as name:
+            folder = Path(name)
+            messages = self._run(folder, source, libraries)
+            built = folder / f"{source.identifier}.fmu"
+            if not built.is_file():
+                raise _failure(source, messages)
+            shutil.copyfile(built, fmu)
+            version = (folder / omc_script.VERSION).read_text(encoding="utf-8").strip()
+        return Compiled(version, tuple(_warnings(messages)))
+
+    def _run(self, folder: Path, source: Source, libraries: Sequence[Path]) -> list[Message]:
+        script = folder / omc_script.SCRIPT
+        script.write_bytes(os.fsencode(omc_script.script(source, libraries)))
+        try:
+            printed = omc_process.run(self.program, script, self.timeout)
+        except TimeoutError:
+            raise CompilerError(
+                f"OpenModelica did not finish {source.name} in {self.timeout:g} s and was stopped. "
+                "Allow it longer with --timeout."
+            ) from None
+        answer = folder / omc_script.MESSAGES
+        if not answer.is_file():
+            raise CompilerError(
+                f"{self.program} stopped before it had built {source.name}. Check the installation"
+                f" with `omc --version`, or try --compiler embedded. It said:\n{_tail(printed)}"
+            )
+        return _messages(answer.read_text(encoding="utf-8", errors="replace"))
+
+
+def _plain_temporary_folder() -> str | None:
+    folder = tempfile.gettempdir()
+    return folder if os.name == "nt" or re.fullmatch(r"[\w/.+-]+", folder, re.ASCII) else "/tmp"
+
+
+def _messages(text: str) -> list[Message]:
+    """Split omc's report, and write each place as file:line."""
+    starts = list(_MESSAGE.finditer(text))
+    ends = [found.start() for found in starts[1:]] + [len(text)]
+    messages = []
+    for found, end in zip(starts, ends, strict=False):
+        place = f"{found['file']}:{found['line']}: " if found["file"] else ""
+        messages.append(Message(found["level"], place + text[found.end() : end].strip()))
+    return list(dict.fromkeys(messages))
+
+
+def _warnings(messages: list[Message]) -> list[str]:
+    return [message.text for message in messages if message.level != "Notification"]
+
+
+def _failure(source: Source, messages: list[Message]) -> Exception:
+    """A fault of the model is the user's; one in the C build or inside omc is the compiler's."""
+    errors = [message.text for message in messages if message.level == "Error"]
+    report = "\n".join(_tail(error) for error in errors)
+    if not errors:
+        return CompilerError(f"OpenModelica did not build {source.name}, and gave no reason.")
+    if any("Error building simulator" in error for error in errors):
+        missing = [tool for tool in ("cmake", "make", "zip") if not shutil.which(tool)]
+        remedy = f" It needs {' and '.join(missing)} on PATH." if missing else ""
+        return CompilerError(
+            f"OpenModelica could not compile the C code of {source.name}.{remedy}\n{report}"
+        )
+    return SourceError(f"OpenModelica cannot build {source.name}:\n{report}")
+
+
+def _tail(text: str, lines: int = 20) -> str:
+    return "\n".join(text.strip().splitlines()[-lines:])
