@@ -21,7 +21,10 @@ MISSING_WORDS = frozenset(word.strip() for word in _MISSING.split(","))  # and t
 SWITCH_WORDS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "wahr": 1.0, "falsch": 0.0}
 BLANKS = " \t\r\n\x00\x1a\xa0\u202f\u200b\ufeff"
 
-_SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_WIDE = {0xFF00 + code - 0x20: code for code in range(0x21, 0x7F)}  # East Asian full-width forms
+_SIGNS = _WIDE | str.maketrans(
+    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
+)
 _NUMBER = {
     decimal: re.compile(
         rf"([+-]?)(\d*|[1-9]\d{{0,2}}([{group} '])\d{{3}}(?:\3\d{{3}})*)"

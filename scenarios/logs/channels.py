@@ -11,7 +11,7 @@ from cosim.units import converter, is_unit
 from scenarios.errors import ScenarioError
 from scenarios.logs.cells import shown
 from scenarios.logs.grid import Column
-from scenarios.logs.names import split_header
+from scenarios.logs.names import split_header, suffix_unit
 from scenarios.logs.table import written_unit
 
 
@@ -32,7 +32,7 @@ def conversion(channel: Channel, column: Column, file: str) -> tuple[float, floa
     unit, wanted = channel.unit or written_unit(column), channel.model_unit
     name = f"column {shown(column.header)}"
     if not unit:
-        return 1.0, 0.0, _suffix_note(channel, column)
+        return _by_suffix(channel, column)
     if not wanted:
         note = (
             f"{name} is in {unit} and is used as it is: {channel.label} has no unit in the model."
@@ -41,6 +41,8 @@ def conversion(channel: Channel, column: Column, file: str) -> tuple[float, floa
     try:
         factor, offset = converter(unit, wanted)
     except ModelError as error:
+        if unit == "-":  # here it says "none given" rather than "a pure number"
+            return 1.0, 0.0, None
         if not channel.unit and _is_part_of_name(unit, channel, column):
             return (
                 1.0,
@@ -62,19 +64,20 @@ def _is_part_of_name(word: str, channel: Channel, column: Column) -> bool:
     return spelled_out and not (column.header.endswith("]") or like_a_unit or is_unit(word))
 
 
-def _suffix_note(channel: Channel, column: Column) -> str | None:
-    """A name such as P_kW hints at a unit, but T_C may be the cold side's: say so, no more."""
-    suffix = re.search(r"[_. ]([^_. ]+)$", column.header)
-    if not suffix or not channel.model_unit or not is_unit(suffix[1], common=True):
-        return None
-    if not is_unit(channel.model_unit, common=True) or suffix[1] == "1":
-        return None
+def _by_suffix(channel: Channel, column: Column) -> tuple[float, float, str | None]:
+    """A name's ending counts as a unit only where it fits the model's."""
+    suffix, wanted = suffix_unit(column.header), channel.model_unit
+    if not suffix or not wanted or not is_unit(wanted, common=True):
+        return 1.0, 0.0, None
+    unit, is_plain = suffix
     try:
-        if converter(suffix[1], channel.model_unit) == (1.0, 0.0):
-            return None
+        factor, offset = converter(unit, wanted)
     except ModelError:
-        return None
-    return (
-        f"column {shown(column.header)} is taken to be in {channel.model_unit}. If it is in "
-        f'{suffix[1]}, add unit = "{suffix[1]}" to {channel.label}.'
-    )
+        return 1.0, 0.0, None
+    name = f"column {shown(column.header)}"
+    if (factor, offset) == (1.0, 0.0):
+        return 1.0, 0.0, None
+    if is_plain:
+        return factor, offset, f"{name} is converted from {unit}, as it is named, to {wanted}."
+    advice = f'If it is in {unit}, add unit = "{unit}" to {channel.label}.'
+    return 1.0, 0.0, f"{name} is taken to be in {wanted}. {advice}"

@@ -20,7 +20,8 @@ Row = tuple[int, list[str]]  # the line's number, and its cells
 HEAD_ROWS = 400  # the data must start within so many rows
 _COMMENT_MARKS = ("#", "//", "%", "!")
 _UNIT_LABELS = ("unit", "units", "einheit", "uom")
-_STAMP_LIKE = re.compile(r"\d[\d\s:./_T-]{4,}")
+# Stamps that only a date_format can read.
+_STAMP_LIKE = re.compile(r"\d{6,8}[ T_-]\d{4,6}|\d{1,4}([^\d\s,;|])\d\d?[^\d\s,;|]\d{1,4}(\D.*)?")
 
 
 @dataclass
@@ -56,57 +57,63 @@ def find_layout(name: str, rows: Sequence[Row], options: LogOptions) -> Layout:
         for index, (line, cells) in enumerate(rows)
         if line > (options.header or 0) and filled(cells) and not is_comment(cells)
     ]
-    anchor = _anchor([rows[index][1] for index in usable])
-    if anchor is None:
+    anchors = _anchors([rows[index][1] for index in usable])
+    if not anchors:
         raise ScenarioError(f"{name} has no rows of data: no line below a header holds a number.")
-    start = _first_data_row(rows, usable, anchor, options)
+    start = usable[_first_data_row([rows[index][1] for index in usable], anchors[0], options)]
     body = [rows[index][1] for index in usable if index >= start][:50]
     width = collections.Counter(map(filled, body)).most_common(1)[0][0]
-    above = [row for row in rows[:start] if filled(row[1])]
-    headings = _headings(name, above, width, options)
+    headings = _headings(name, [row for row in rows[:start] if filled(row[1])], width, options)
     if not headings:
         width = collections.Counter(map(len, body)).most_common(1)[0][0]
-        return Layout([Column(str(index + 1)) for index in range(width)], start, anchor, [])
-    return Layout(_columns(headings, max(map(filled, body))), start, anchor, headings)
+        return Layout([Column(str(index + 1)) for index in range(width)], start, anchors[0], [])
+    columns = named_columns(headings, max(map(filled, body)))
+    timed = [i for i in anchors if i < len(columns) and is_time_name(columns[i].header)]
+    return Layout(columns, start, (timed or anchors)[0], headings)
 
 
-def _anchor(rows: list[list[str]]) -> int | None:
-    """The first column with about as many values as any, judged from the last rows."""
-    counts = collections.Counter(
-        index for cells in rows[-40:] for index, cell in enumerate(cells[:20]) if is_value(cell)
-    )
-    if not counts:
-        return None
-    return min(index for index, count in counts.items() if 2 * count >= max(counts.values()))
+def _anchors(rows: list[list[str]]) -> list[int]:
+    """The columns with about as many values as any, judged from the last run of rows with some."""
+    counts: collections.Counter[int] = collections.Counter()
+    for cells in reversed(rows[-60:]):
+        valued = [index for index, cell in enumerate(cells[:20]) if is_value(cell)]
+        if counts and not valued and sum(map(_is_text, cells)) > 1:
+            break
+        counts.update(valued)
+    return sorted(index for index, count in counts.items() if 2 * count >= max(counts.values()))
 
 
-def _first_data_row(
-    rows: Sequence[Row], usable: list[int], anchor: int, options: LogOptions
-) -> int:
+def _first_data_row(rows: list[list[str]], anchor: int, options: LogOptions) -> int:
     """The first row with a value in the anchor column, unless it is a title above the header."""
 
-    def anchored(index: int) -> bool:
-        return anchor < len(rows[index][1]) and is_value(rows[index][1][anchor])
+    def anchored(cells: list[str]) -> bool:
+        return anchor < len(cells) and is_value(cells[anchor])
 
-    def is_names(index: int) -> bool:
-        cells = rows[index][1]
-        return sum(map(_is_text, cells)) >= max(2, filled(rows[usable[-1]][1]) / 2)
+    def is_names(cells: list[str]) -> bool:
+        words = sum(map(_is_text, cells))
+        return words >= max(2, filled(rows[-1]) / 2) and not any(map(is_value, cells))
 
-    first = next(position for position, index in enumerate(usable) if anchored(index))
-    if options.header is None and not any(map(is_names, usable[:first])):
-        for position in range(first + 1, min(first + 6, len(usable) - 1)):
-            if not anchored(usable[position]) and is_names(usable[position]):
-                later = (p for p in range(position, len(usable)) if anchored(usable[p]))
-                first = next(later, first)
-                break
-    # Rows just above with nothing but missing marks and numbers are data too.
-    while first > 1 - (options.header is not None) and not any(
-        map(_is_text, rows[usable[first - 1]][1])
-    ):
-        if all(bare(cell) in ("", "-", "--", "---") for cell in rows[usable[first - 1]][1]):
+    first = next(index for index, cells in enumerate(rows) if anchored(cells))
+    if options.header is None and not any(map(is_names, rows[:first])):
+        names = next((i for i, cells in enumerate(rows[: first + 6]) if is_names(cells)), first)
+        first = next((i for i in range(names, len(rows)) if anchored(rows[i])), first)
+    # Between the header and that row, any with values or marks for missing ones are data too.
+    headed = 0 if options.header is not None else 1
+    while first > headed and _is_damaged_data(rows[first - 1], rows[first], options):
+        if not any(filled(cells) >= filled(rows[first]) for cells in rows[: first - 1]) and headed:
             break
         first -= 1
-    return usable[first]
+    return first
+
+
+def _is_damaged_data(cells: list[str], below: list[str], options: LogOptions) -> bool:
+    if _is_rule(cells) or any(is_time_name(cell) for cell in cells):
+        return False
+    words = [bare(cell) for cell in cells if _is_text(cell) and bare(cell) not in options.missing]
+    if not words:
+        return any(bare(cell) not in ("", "-") for cell in cells)
+    both = sum(is_value(a) and is_value(b) for a, b in zip(cells, below, strict=False))
+    return both > 0 and both >= sum(map(is_value, below)) - 1 and not is_unit_row(cells)
 
 
 def _is_text(cell: str) -> bool:
@@ -121,13 +128,23 @@ def _headings(name: str, above: list[Row], width: int, options: LogOptions) -> l
         chosen = [row for row in above if row[0] >= options.header]
         if not chosen or chosen[0][0] != options.header:
             raise ScenarioError(f"{name}, line {options.header} is empty. Correct [data] header.")
-        return [_uncommented(chosen[0]), *(row for row in chosen[1:] if not is_comment(row[1]))]
+        return [
+            _uncommented(chosen[0], width),
+            *(row for row in chosen[1:] if not is_comment(row[1])),
+        ]
     plain = [row for row in above if not is_comment(row[1]) and not _is_rule(row[1])]
-    for rows in (plain, [_uncommented(row) for row in above]):
+    for rows in (plain, [_uncommented(row, width) for row in above]):
         wide = [i for i, (_, cells) in enumerate(rows) if filled(cells) >= width]
         if wide:
-            return rows[_names_row(rows, wide, options) :]
+            names = _names_row(rows, wide, options)
+            others = [row for row in rows[:names] if _is_translation(row[1], rows[names][1])]
+            return rows[names:] + others
     return plain[-1:]
+
+
+def _is_translation(cells: list[str], names: list[str]) -> bool:
+    """Whether a row above the names is a row of names too, as "t, T" above "Zeit, Temperatur"."""
+    return is_time_name(cells[0]) and is_time_name(names[0]) and not any(map(is_value, cells))
 
 
 def _names_row(rows: list[Row], wide: list[int], options: LogOptions) -> int:
@@ -140,16 +157,16 @@ def _names_row(rows: list[Row], wide: list[int], options: LogOptions) -> int:
         return timed[-1]
     if filled(rows[-1][1]) == 1 < filled(rows[wide[-1]][1]):
         return wide[0]  # pandas: a row for each level of names, then the name of the index
-    worded = [i for i in wide if i == wide[0] or not _is_unit_row(rows[i][1])]
-    return next((i for i in reversed(worded) if not any(map(is_value, rows[i][1]))), worded[-1])
+    first, *others = [i for i in wide if not any(map(is_value, rows[i][1]))] or wide[-1:]
+    return next((i for i in reversed(others) if not is_unit_row(rows[i][1])), first)
 
 
-def _uncommented(row: Row) -> Row:
+def _uncommented(row: Row, width: int) -> Row:
     line, cells = row
     if not is_comment(cells):
         return row
     first = bare(cells[0]).lstrip("#/%! ")
-    return line, [first, *cells[1:]] if first or bare(cells[0]) == "#" else cells[1:]
+    return line, [first, *cells[1:]] if first or filled(cells) == width else cells[1:]
 
 
 def _is_rule(cells: list[str]) -> bool:
@@ -161,24 +178,22 @@ def _unbracketed(cell: str) -> str:
     return text[1:-1].strip() if text[:1] + text[-1:] in ("[]", "()") else text
 
 
-def _is_unit_row(cells: list[str]) -> bool:
-    words = [bare(cell) for cell in cells if bare(cell)]
-    if words[0].casefold().rstrip(":") in _UNIT_LABELS:
+def is_unit_row(cells: list[str]) -> bool:
+    words = [bare(cell) for cell in cells if bare(cell) and not is_number(cell)]
+    if not words or words[0].casefold().rstrip(":") in _UNIT_LABELS:
+        return bool(words)
+    if any(word != _unbracketed(word) or is_unit(word, common=True) for word in words):
         return True
-    if any(
-        word != _unbracketed(word) or is_unit(word, common=True) for word in words if word != "1"
-    ):
-        return True
-    return 2 * sum(is_unit(word) for word in words if not is_number(word)) >= len(words)
+    return 2 * sum(map(is_unit, words)) >= len(words)
 
 
-def _columns(headings: list[Row], data_width: int) -> list[Column]:
-    (_, names), *others = headings
+def named_columns(headings: list[Row], data_width: int) -> list[Column]:
+    (names_line, names), *others = headings
     width = max(filled(names), min(len(names), data_width))
     columns = [Column(" ".join(bare(name).split())) for name in names[:width]]
     has_units = False
-    for _, cells in others:
-        is_units = not has_units and _is_unit_row(cells)
+    for line, cells in others:
+        is_units = not has_units and line > names_line and is_unit_row(cells)
         has_units |= is_units
         for column, cell in zip(columns, cells, strict=False):
             if is_units and bare(cell).casefold().rstrip(":") not in _UNIT_LABELS:

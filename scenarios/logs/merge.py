@@ -15,8 +15,8 @@ from scenarios.logs.cells import counted, shown
 from scenarios.logs.channels import Channel, conversion
 from scenarios.logs.dates import SECOND
 from scenarios.logs.options import LogOptions
-from scenarios.logs.table import Table, candidates, locate, no_such_column, read_table
-from scenarios.logs.timeline import Floats, time_factor
+from scenarios.logs.table import Table, candidates, locate, no_such_column, read_table, written_unit
+from scenarios.logs.timeline import Floats, in_model_time
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -144,6 +144,12 @@ def _read_channel(channel: Channel, table: Table, index: int) -> Floats:
             f"{name} holds {suspect[0]:g}, which is used as a value. If it marks a missing one, "
             f"add missing = [{suspect[0]:g}] to [data]."
         )
+    is_unlabelled = not (note or channel.unit or written_unit(column)) and absent < len(values)
+    if is_unlabelled and channel.model_unit == "K" and 10 < np.nanmax(values) < 120:
+        table.grid.note(
+            f"{name} has no unit and is taken as K, though it stays below 120. If it is in °C, add "
+            f'unit = "degC" to {channel.label}.'
+        )
     return values if (factor, offset) == (1.0, 0.0) else values * factor + offset
 
 
@@ -177,12 +183,6 @@ def _own_times(tables: list[Table], model_unit: str) -> list[Floats]:
             "overlap: check time_unit, timezone and day_first in [data]."
         )
     return times
-
-
-def in_model_time(time: Floats, unit: str | None, model_unit: str, where: str) -> Floats:
-    """Dividing by 1000, where multiplying by 0.001 would not, keeps 9 ms equal to 0.009 s."""
-    factor = time_factor(unit, model_unit, where)
-    return time * factor if factor >= 1 else time / time_factor(model_unit, unit or "s", where)
 
 
 def _union(times: list[Floats]) -> tuple[Floats, list[NDArray[np.intp]]]:

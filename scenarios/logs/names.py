@@ -11,9 +11,11 @@ from scenarios.logs.cells import bare
 
 _SQUARE = re.compile(r"(.*?)[\s_]*\[([^\[\]]*)\]")
 _ROUND = re.compile(r"(.*?)[\s_]*\(((?:[^()]|\([^()]*\))*)\)")
+_INNER = re.compile(r"[\[{<]([^\[\]{}<>]+)[\]}>]|\(([^()]{2,})\)(?![)\]])")
 _SLASH = re.compile(r"(.*?)\s+/\s*(.*)")
 _LOOSE = re.compile(r"(.+?)(?:,\s*|\s+in\s+|\s+|/|(?=°))(\S+|deg(?:rees)? [CF])")
 _NOT_A_UNIT = re.compile(r".*\S\[[\d, ]+\]|(?:std|der|var|pre)\(.*\)|.*\S\([tk]\)")
+_EVERYDAY_WORDS = {"min", "day", "hour", "second", "ph", "rev", "rad", "oc", "cm"}
 _TIME_WORDS = (
     "time|times|t|timestamp|datetime|date|stamp|ts|elapsed|elapsedtime|timeelapsed|simtime|"
     "localtime|unixtime|epoch|utc|zeit|zeitstempel|datum|uhrzeit|datumuhrzeit|temps|tiempo|fecha|"
@@ -35,6 +37,11 @@ def split_header(header: str) -> tuple[str, str | None]:
     text = " ".join(bare(header).split())
     if _NOT_A_UNIT.fullmatch(text):
         return text, None
+    for inner in reversed(list(_INNER.finditer(text))):
+        if inner.start() and is_unit(word := inner[1] or inner[2], common=True) and word != "1":
+            return " ".join((text[: inner.start()].rstrip("_") + text[inner.end() :]).split()), word
+        if inner.end() == len(text) and inner[1]:
+            break
     for pattern in (_SQUARE, _ROUND, _SLASH):
         if (match := pattern.fullmatch(text)) and match[1]:
             return match[1], match[2].strip().removeprefix("in ") or None
@@ -42,12 +49,25 @@ def split_header(header: str) -> tuple[str, str | None]:
     match = _LOOSE.fullmatch(text)
     if match and is_unit(match[2], common=True):
         marked = text.endswith((f" in {match[2]}", f", {match[2]}"))
-        if marked or len(match[2]) > 1 or match[2] == "%":
-            return (text, None) if match[2].lower() in _EVERYDAY_WORDS else (match[1], match[2])
+        if marked or _is_plainly_a_unit(match[2]):
+            return match[1], match[2]
     return text, None
 
 
-_EVERYDAY_WORDS = {"1", "min", "day", "hour", "second", "ph", "rev", "rad", "oc", "t1", "t2"}
+def suffix_unit(header: str) -> tuple[str, bool] | None:
+    """The unit that a name ends in, and whether it can hardly be anything else.
+
+    P_kW can only be in kilowatts, but T_C may be the temperature of the cold side.
+    """
+    match = re.search(r"(?<=.)[_./ ]([^_./ ]+)$", header)
+    if not match or match[1] == "1" or not is_unit(match[1], common=True):
+        return None
+    return match[1], _is_plainly_a_unit(match[1])
+
+
+def _is_plainly_a_unit(word: str) -> bool:
+    numbered = re.fullmatch(r"[A-Za-z]\d", word) and word not in ("m2", "m3")
+    return word == "%" or (len(word) > 1 and not numbered and word.lower() not in _EVERYDAY_WORDS)
 
 
 def time_unit_in(header: str) -> str | None:

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from scenarios.logs.cells import EITHER_WAY, CellReader, bare, is_number, number, shown
 from scenarios.logs.grid import Column, Grid
+from scenarios.logs.names import is_time_name
 from scenarios.logs.options import LogOptions
 
 _OTHER = {".": ",", ",": "."}
-_WITH_MARK = {mark: re.compile(rf"^.*[{mark}].*$", re.M) for mark in ".,"}
+_TELLING = {mark: re.compile(rf"^(?!{EITHER_WAY.pattern}$).*[{mark}].*", re.M) for mark in ".,"}
 
 
 def read_numbers(grid: Grid, column: Column, options: LogOptions) -> NDArray[np.float64]:
@@ -62,6 +63,8 @@ def unreadable(cell: str, header: str, decimal: str) -> str:
             f'{where} is not a number with the decimal mark "{decimal}". Write all numbers with '
             f'one mark, and give it as [data] decimal = "." or ",".'
         )
+    if is_time_name(header):
+        return f"{where} is not a time. Correct or delete the row, or see [data] time."
     return (
         f"{where} is not a number. Correct it or, if it means that there is no value, add "
         f"missing = [{shown(cell)}] to [data]."
@@ -112,8 +115,8 @@ def _proves(column: Column, mark: str, present: list[str]) -> bool:
     """Whether some cell is a number only if `mark` is the decimal mark."""
     if mark not in present:
         return _groups_thousands(column, _OTHER[mark])
-    found = (match for block in column.blocks for match in _WITH_MARK[mark].finditer(block))
-    return any(not EITHER_WAY.fullmatch(m[0]) and _only_with(m[0], mark) for m in found)
+    found = (match for block in column.blocks for match in _TELLING[mark].finditer(block))
+    return any(_only_with(match[0], mark) for match in found)
 
 
 def _groups_thousands(column: Column, mark: str) -> bool:
@@ -141,5 +144,5 @@ def _file_uses(grid: Grid, column: Column, mark: str) -> bool:
     # Three decimals in every cell is a printf format; 987 beside 1.234 may be a grouped integer.
     if any(bare(cell).lstrip("+-").isdigit() for cell in column.cells()):
         return False
-    grid.note(f'the point in column {shown(column.header)} is read as decimal = "." would.')
+    grid.note(f"the point in column {shown(column.header)} is taken for a decimal mark.")
     return True

@@ -95,7 +95,9 @@ def _read_all(
             offset[row] = stamp.offset
     if not date_format:
         dated = has_date(stamps[0])
-        for row in np.flatnonzero((np.abs(wall) < 2 * DAY) if dated else (wall > 365 * DAY)):
+        for row in np.flatnonzero(
+            (np.abs(wall) < 2 * DAY) if dated else (np.abs(wall) > 365 * DAY)
+        ):
             if has_date(stamps[row]) != dated:
                 raise fault(int(row), f"is not written like the first, {shown(stamps[0])}.")
     return wall, offset
@@ -132,7 +134,8 @@ def _day_first(
 def _past_midnight(grid: Grid, wall: Ticks) -> Ticks:
     """A time of day that falls by more than 12 hours is the next day's, and the reverse."""
     steps = np.diff(wall)
-    wraps = steps > DAY // 2 if is_newest_first(wall) else steps < -DAY // 2
+    backwards = np.sign(steps[np.abs(steps) < DAY // 2]).sum() < 0
+    wraps = steps > DAY // 2 if backwards else steps < -DAY // 2
     if not wraps.any() or wall.max() - wall.min() > DAY:
         return wall
     grid.note(f"the times have no date; a new day starts at {grid.place(wraps.argmax() + 1)}.")

@@ -107,7 +107,8 @@ def read_table(options: LogOptions, folder: Path, frame: DataFrame | None = None
 
 def written_unit(column: Column) -> str | None:
     """What the log has in the place of a unit, known or not."""
-    return column.unit or split_header(column.header)[1]
+    in_header = split_header(column.header)[1]
+    return in_header if in_header and column.unit in (None, "-") else column.unit
 
 
 def candidates(name: str, columns: Sequence[Column]) -> list[int]:

@@ -26,10 +26,12 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SEPARATORS = "\t;|, "
+_UNCUT = re.compile(r"[-\d.:, ]*\d *[\t;| ] *[-\d.,;|\t ]+")  # "5;21", from 0,5;21,3 cut at commas
 _DECLARED = re.compile(r'"?sep=(.)"?')
 # Between blanks, a cell may be quoted, be a date with its time, or be a name with its unit.
 _SPACED_CELL = re.compile(
     r'"([^"]*)"|((?:\d+[-./]\w+[-./]\d+ )?\d+:\d\d\S*(?: [AP]M\b)?'
+    r"|(?i:(?:date|datum) +(?:time|zeit|uhrzeit)\b)"
     r"|[#%]+ +\S+(?: +[\[(][^\])]*[\])]+)?|[^\s\[(]\S*(?: +[\[(][^\])]*[\])]+)?|\[[^\]]*\]|\S+)"
 )
 
@@ -38,7 +40,8 @@ def read_text(name: str, file: IO[bytes], options: LogOptions) -> Grid:
     """The grid of a delimited text file or a Modelica table file."""
     encoding = options.encoding or _encoding(file)
     try:
-        grid = _read_lines(name, _lines(file, encoding, strict=bool(options.encoding)), options)
+        with _lines(file, encoding, strict=bool(options.encoding)) as lines:
+            grid = _read_lines(name, lines, options)
     except LookupError as error:
         if type(error) is not LookupError:
             raise
@@ -83,6 +86,8 @@ def _lines(file: IO[bytes], encoding: str, strict: bool) -> IO[str]:
 def _read_lines(name: str, lines: IO[str], options: LogOptions) -> Grid:
     head = list(itertools.islice(lines, HEAD_ROWS + (options.header or 0)))
     head[:1] = [line.lstrip("\ufeff") for line in head[:1]]
+    if head and re.match(r'\s*[\[{]\s*[{"]', head[0]):
+        raise ScenarioError(f"{name} is JSON, which only fmukf stream reads. Save it as CSV.")
     if is_table_file(head):
         return read_modelica_table(name, itertools.chain(head, lines), options)
     if re.search(r"[\x01-\x08\x0e-\x19]", "".join(head[:5])):
@@ -94,6 +99,8 @@ def _read_lines(name: str, lines: IO[str], options: LogOptions) -> Grid:
     if head and (declared := _DECLARED.fullmatch(head[0].strip("\r\n"))):
         separator, head[0] = separator or declared[1], "\n"
     separator = separator or choose_separator(head[(options.header or 1) - 1 :])
+    if separator == " ":
+        head = _quote_aligned_names(head)
     rows = split_lines(name, itertools.chain(head, lines), separator)
     return gather(name, rows, options, separator)
 
@@ -130,9 +137,22 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def _split_at_blanks(line: str) -> list[str]:
-    if not re.search(r'[":\[(#%]', line):
+    if not re.search(r'[":\[(#%Dd]', line):
         return line.split()
     return [quoted or plain for quoted, plain in _SPACED_CELL.findall(line.strip(BLANKS))]
+
+
+def _quote_aligned_names(lines: list[str]) -> list[str]:
+    """Keep "Room temp" in one piece where wider gaps cut the names to the width of the data."""
+    widths = sorted(len(_split_at_blanks(line)) for line in lines[-9:] if bare(line)) or [0]
+    width = widths[(len(widths) - 1) // 2]
+
+    def quoted(line: str) -> str:
+        names = re.split(r"\s{2,}", line.strip())
+        fits = len(names) == width < len(_split_at_blanks(line)) and not any(map(is_value, names))
+        return " ".join(f'"{name}"' for name in names) if fits and '"' not in line else line
+
+    return [quoted(line) for line in lines]
 
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:
@@ -165,9 +185,5 @@ def _regularity(lines: list[str], separator: str) -> tuple[bool, bool, int]:
         if not any(map(is_value, row[1:2]))
     )
     cells = [cell for row in data for cell in row[:20] if bare(cell)]
-    # A cell such as "5;21" shows that the cut went through the true cells.
-    broken = sum(
-        bool(re.fullmatch(r"[-\d.:, ]*\d *[\t;| ] *[-\d.,;|\t ]+", c)) and not is_value(c)
-        for c in cells
-    )
+    broken = any(_UNCUT.fullmatch(cell) and not is_value(cell) for cell in cells)
     return not broken, named, int(width > 1)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import re
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +14,7 @@ from cosim.errors import ModelError
 from cosim.units import converter
 from scenarios.errors import ScenarioError
 from scenarios.logs.cells import bare, counted, is_number, shown, word_value
-from scenarios.logs.dates import DAY, SECOND, has_date, is_stamp, read_stamp, split_stamp
+from scenarios.logs.dates import DAY, SECOND, is_stamp, read_stamp, split_stamp
 from scenarios.logs.grid import Column, Grid
 from scenarios.logs.names import is_time_name, split_header, time_unit_in
 from scenarios.logs.numbers import read_numbers
@@ -20,6 +22,7 @@ from scenarios.logs.options import LogOptions
 from scenarios.logs.stamps import is_newest_first, read_instants
 
 Floats = NDArray[np.float64]
+Time = TypeVar("Time", float, Floats)
 
 
 @dataclass
@@ -75,10 +78,11 @@ def read_timeline(grid: Grid, columns: list[Column], options: LogOptions) -> Tim
     return line
 
 
-def time_factor(unit: str | None, model_unit: str, where: str) -> float:
-    """What a time in `unit` is multiplied by to be in the model's."""
+def in_model_time(time: Time, unit: str | None, model_unit: str, where: str) -> Time:
+    """Dividing by 1000, where multiplying by 0.001 would not, keeps 9 ms equal to 0.009 s."""
     try:
-        return converter(unit, model_unit)[0] if unit else 1.0
+        factor = converter(unit or model_unit, model_unit)[0]
+        return time * factor if factor >= 1 else time / converter(model_unit, unit or "")[0]
     except ModelError as error:
         raise ScenarioError(
             f'{where}: the unit of the time is wrong: {error} Set [data] time_unit, such as "s", '
@@ -86,10 +90,18 @@ def time_factor(unit: str | None, model_unit: str, where: str) -> float:
         ) from None
 
 
+def is_in_utc(column: Column) -> bool:
+    """Whether the header says so, as "Time (UTC)" and "timestamp_utc" do."""
+    return any(
+        re.search(r"(?<![a-z])(utc|gmt)[\])]?$", text.lower())
+        for text in (column.header, column.unit or "")
+    )
+
+
 def time_unit_of(column: Column, options: LogOptions) -> str | None:
     name, unit = split_header(column.header)
-    unit = options.time_unit or column.unit or unit or time_unit_in(name)
-    return None if unit in ("-", "1") else unit
+    given = (options.time_unit, column.unit, unit, time_unit_in(name))
+    return next((unit for unit in given if unit not in (None, "", "-", "1")), None)
 
 
 def _first_cell(column: Column) -> str:
@@ -117,8 +129,7 @@ def _from_stamps(grid: Grid, columns: list[Column], options: LogOptions) -> Time
         stamps = [f"{split_stamp(date)[0]} {clock or '?'}" for date, clock in pairs]
     if "" in stamps:
         raise grid.error(stamps.index(""), _no_time(columns[0]))
-    zone = columns[0].unit or split_header(columns[0].header)[1]
-    if zone in ("UTC", "GMT") and not options.timezone and has_date(stamps[0]):
+    if is_in_utc(columns[0]) and not options.timezone:
         options = options.model_copy(update={"timezone": "UTC"})
     instants = read_instants(grid, stamps, options)
     origin = int(instants.ticks.min())
@@ -138,7 +149,7 @@ def _from_numbers(grid: Grid, column: Column, options: LogOptions) -> Timeline:
     if np.isnan(time).any():
         raise grid.error(int(np.isnan(time).argmax()), _no_time(column))
     unit = time_unit_of(column, options)
-    time_factor(unit, "s", f"{grid.name}, column {shown(column.header)}")
+    in_model_time(0.0, unit, "s", f"{grid.name}, column {shown(column.header)}")
     if unit is None and (advice := disguised_dates(time, column.header)):
         raise grid.error(0, f"the time {time[0]:.15g} {advice}")
     return Timeline(time, np.arange(len(time)), unit)
@@ -223,11 +234,22 @@ def _settle_repeats(grid: Grid, line: Timeline, options: LogOptions) -> None:
 
 def _look_cut(grid: Grid, line: Timeline, distinct: Floats, counts: NDArray[np.intp]) -> bool:
     """Whether most stamps repeat and follow each other by exactly a second, minute, hour or day."""
-    if np.median(counts) < 1.5:
+    if np.median(counts) < 2 or len(line.time) - len(distinct) < 4:
         return False
-    if len(distinct) == 1:
-        return len(line.time) > 2
-    return np.median(np.diff(distinct)) in (1, 60, 3600, DAY / SECOND)
+    # A row for each sensor repeats the stamp too, but then no column is filled twice.
+    pair = line.rows[np.flatnonzero(np.diff(line.time) == 0)[0] :][:2]
+    filled = [_is_filled(column, pair) for column in grid.columns]
+    is_tick = len(distinct) == 1 or np.median(np.diff(distinct)) in (1, 60, 3600, DAY / SECOND)
+    return is_tick and not any(a and not b for a, b in filled)
+
+
+def _is_filled(column: Column, rows: NDArray[np.intp]) -> list[bool]:
+    texts = list(itertools.islice(column.cells(), rows.max() + 1))
+    stored = column.stored
+    return [
+        bool(texts and bare(texts[row])) or (stored is not None and not np.isnan(stored[row]))
+        for row in rows
+    ]
 
 
 def _spread(distinct: Floats, starts: NDArray[np.intp], counts: NDArray[np.intp]) -> Floats:

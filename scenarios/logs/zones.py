@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import zoneinfo
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from scenarios.logs.dates import DAY, EPOCH, HOUR, nanoseconds, read_clock
 Ticks = NDArray[np.int64]
 Fault = Callable[[int, str], ScenarioError]
 
+_SUNDAY = 3  # counted from 1 January 1970
 _QUARTER = HOUR // 4  # clocks change on a quarter of an hour
 _USUAL_ZONES = (
     "Europe/Berlin",
@@ -78,11 +80,15 @@ def refuse_clock_change(wall: Ticks, fault: Fault) -> None:
     """Stop at a step that is an hour too long or too short just when clocks are changed."""
     steps = np.diff(wall)
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0
-    slack = min(max(usual, HOUR / 60), HOUR / 2)
-    odd = (np.abs(np.abs(steps - usual) - HOUR) < slack) & (wall[1:] // DAY % 7 == 3)  # Sundays
-    for row in np.flatnonzero(odd):
+    for row in np.flatnonzero(is_hour_out(steps, usual, wall[1:])):
         if zone := zone_changing(int(wall[row]), int(wall[row + 1])):
             raise fault(row + 1, clock_change_advice(zone))
+
+
+def is_hour_out(step: Any, usual: float, wall: Any) -> Any:
+    """Whether a step, or each of an array, ends on a Sunday and is an hour off the usual."""
+    slack = min(max(usual, HOUR / 60), HOUR / 2)
+    return (abs(abs(step - usual) - HOUR) < slack) & (wall // DAY % 7 == _SUNDAY)
 
 
 def zone_changing(previous: int, wall: int) -> str | None:
