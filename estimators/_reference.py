@@ -18,8 +18,8 @@ SERIES_RADIUS = 0.25  # with SERIES_TERMS, this makes the diffusion series exact
 SERIES_TERMS = 11
 
 
-def all_finite(first: Array, second: Array) -> bool:
-    return bool(np.isfinite(first).all() and np.isfinite(second).all())
+def any_not_finite(mean: Array, covariance: Array) -> bool:
+    return not (np.isfinite(mean).all() and np.isfinite(covariance).all())
 
 
 def gram(rows: Array, product: Array) -> None:

@@ -4,7 +4,7 @@ A covariance is held as *rows*: any matrix A with AᵀA = P. A *root* is such a 
 and upper triangular. Nothing here subtracts one covariance from another, and every threshold is
 relative to its own column, so results are positive semi-definite and free of units.
 
-Arrays are C-ordered, with the runs axis first; `noise` and `floor` may have one run for all. Where
+Arrays hold doubles, with the runs axis first; `noise` and `floor` may have one run for all. Where
 `negative` is true, the first row counts with a minus sign: a sigma-point rule's centre term.
 
 The work is done by the compiled `_kernels`, or else by their NumPy twins in `_reference`.
@@ -39,9 +39,9 @@ class Correction(NamedTuple):
     events: np.ndarray | None  # (runs, 4): outliers, redundant, indefinite, nothing used
 
 
-def all_finite(first: Array, second: Array) -> bool:
+def all_finite(mean: Array, matrix: Array) -> bool:
     """Whether a mean and a covariance hold neither NaN nor infinity."""
-    return kernels.all_finite(np.ascontiguousarray(first), np.ascontiguousarray(second))
+    return not kernels.any_not_finite(mean, matrix)
 
 
 def covariance(rows: Array) -> Array:
@@ -55,7 +55,7 @@ def covariance(rows: Array) -> Array:
 def square_root(matrix: Array) -> Array:
     """Rows, not triangular, of a positive semi-definite matrix: Cholesky with scaled pivoting."""
     rows = np.empty(matrix.shape)
-    kernels.square_root(np.ascontiguousarray(matrix), rows)
+    kernels.square_root(matrix, rows)
     return rows
 
 
@@ -97,8 +97,8 @@ def moments(values: Array, spreads: Array, centre: float) -> tuple[Array, Array]
     plus δ, and the rows are √|centre| δ and √w (d - mean d). That equals the textbook sums for
     centre = β + α²κ/n, without their cancellation between large weights.
     """
-    runs, _, width = shape = values.shape
-    mean, rows = np.empty((runs, width)), np.empty(shape)
+    runs, _, width = values.shape
+    mean, rows = np.empty((runs, width)), np.empty(values.shape)
     kernels.moments(values, spreads, mean, rows, centre)
     return mean, rows
 

@@ -15,7 +15,7 @@ from .errors import DivergenceError, RunFailure, SetupError
 from .evaluation import Row, check_finite, memory_of
 from .model import Array, Interval, Model
 from .results import Estimates, Innovation, Repairs, stack_runs
-from .track import Progress, Track
+from .track import OnRow, Track
 
 
 class Belief(Protocol):
@@ -84,7 +84,7 @@ class Estimator(ABC, Generic[B]):
         """The belief that gave these `arrays()`, or some of its runs."""
 
     def _smooth(
-        self, track: Track, samples: Samples, covariances: bool, progress: Progress | None
+        self, track: Track, samples: Samples, covariances: bool, on_row: OnRow | None
     ) -> Estimates:
         raise SetupError(f"{type(self).__name__} has no smoother. Use a UKF or an EKF to smooth.")
 
@@ -97,18 +97,18 @@ class Estimator(ABC, Generic[B]):
         *,
         covariances: bool = True,
         first_run: int = 0,
-        progress: Progress | None = None,
+        on_row: OnRow | None = None,
     ) -> Estimates:
         """Filter a log, or a batch of them: each row's estimate draws on the rows up to it.
 
         `covariances=False` keeps only standard deviations. `first_run` is the number of the
-        batch's first run, which fixes the random streams. `progress` is told the rows done so far.
+        batch's first run, which fixes the random streams. `on_row` is as in `Track.run`.
         """
         return self._over_runs(
             prior,
             samples,
             first_run,
-            lambda track, log: track.run(log, covariances=covariances, progress=progress),
+            lambda track, log: track.run(log, covariances=covariances, on_row=on_row),
         )
 
     def smooth(
@@ -118,14 +118,14 @@ class Estimator(ABC, Generic[B]):
         *,
         covariances: bool = True,
         first_run: int = 0,
-        progress: Progress | None = None,
+        on_row: OnRow | None = None,
     ) -> Estimates:
         """As `run`, but each row's estimate draws on all the rows."""
         return self._over_runs(
             prior,
             samples,
             first_run,
-            lambda track, log: self._smooth(track, log, covariances, progress),
+            lambda track, log: self._smooth(track, log, covariances, on_row),
         )
 
     def start(self, prior: Gaussian, *, first_run: int = 0) -> Track:

@@ -19,7 +19,7 @@ from .model import Array, Interval, Model
 from .projection import FeasibleSet
 from .results import Estimates, Innovation, Repairs
 from .smoothing import Smoother
-from .track import Progress, Track
+from .track import OnRow, Track
 
 RESOLUTION = 1e-11  # of a noise-free output, relative to the terms that make it up
 
@@ -86,10 +86,10 @@ class KalmanFilter(Estimator[Factored]):
         return Factored(arrays["mean"], arrays["root"])
 
     def _smooth(
-        self, track: Track, samples: Samples, covariances: bool, progress: Progress | None
+        self, track: Track, samples: Samples, covariances: bool, on_row: OnRow | None
     ) -> Estimates:
         return Smoother(self._states, self._width, self._confine).run(
-            track, samples, covariances, progress
+            track, samples, covariances, on_row
         )
 
     def _with_disturbances(self, belief: Factored) -> Factored:

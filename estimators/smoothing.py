@@ -14,7 +14,7 @@ from .data import Samples
 from .errors import RunFailure
 from .model import Array
 from .results import Estimates, Repairs
-from .track import Progress, Track
+from .track import OnRow, Track
 
 # What is left of a variable once the ones before it are known counts as round-off below these
 # shares of its standard deviation and of its mean.
@@ -60,7 +60,7 @@ class Smoother:
         self.states, self.width, self.confine = states, width, confine
 
     def run(
-        self, track: Track, samples: Samples, covariances: bool, progress: Progress | None
+        self, track: Track, samples: Samples, covariances: bool, on_row: OnRow | None
     ) -> Estimates:
         """Filter forwards, then smooth backwards. A run that diverged is smoothed up to there."""
         track._admit(samples)
@@ -70,7 +70,7 @@ class Smoother:
         self.roots = np.full((rows, runs, states, states), np.nan)
         self.backwards = _Regressions(rows, runs, width, states)
         self.sideways = _Regressions(rows, runs, states, width) if width > states else None
-        filtered = track._run(samples, covariances, progress, self._keep)
+        filtered = track._run(samples, covariances, on_row, self._keep)
         with np.errstate(all="ignore"):
             self._sweep()
         covariance = algebra.covariance(self.roots.reshape(-1, states, states))

@@ -20,12 +20,11 @@ from .results import Divergence, Estimates, Recorder, Repairs
 if TYPE_CHECKING:
     from .base import Belief, Estimator
 
-Progress = Callable[[int], object]
+OnRow = Callable[[int, Array, Array], object]
 Watcher = Callable[[Any, Any, Any], None]
 """Is shown each row's place in the tables, its predicted belief or None, and its updated one."""
 
 FORMAT = 1
-REPORTS = 200  # calls of `progress` in one log
 
 # Tracks may take turns on one model with memory; this is whose memory each model now holds.
 _holders: weakref.WeakValueDictionary[int, Track] = weakref.WeakValueDictionary()
@@ -74,13 +73,17 @@ class Track:
         return self.run(Samples([time], measured, given, interpolation))
 
     def run(
-        self, samples: Samples, *, covariances: bool = True, progress: Progress | None = None
+        self, samples: Samples, *, covariances: bool = True, on_row: OnRow | None = None
     ) -> Estimates:
-        """Take more rows, and give their estimates."""
-        return self._run(samples, covariances, progress, None)
+        """Take more rows, and give their estimates.
+
+        `on_row(row, mean, covariance)` is called after each; without `covariances` it is given
+        the variances.
+        """
+        return self._run(samples, covariances, on_row, None)
 
     def _run(
-        self, samples: Samples, covariances: bool, progress: Progress | None, watch: Watcher | None
+        self, samples: Samples, covariances: bool, on_row: OnRow | None, watch: Watcher | None
     ) -> Estimates:
         self._admit(samples)
         runs = self._runs or 1
@@ -89,7 +92,7 @@ class Track:
         if measurements.ndim == 2:
             measurements = np.repeat(measurements[:, None], runs, axis=1)
         commit = self._claim_memory()
-        stride = len(samples) // REPORTS + 1
+        shown = 0 if self._runs is None else slice(None)
         with np.errstate(all="ignore"):
             for index, (interval, row) in enumerate(self._rows(samples, measurements)):
                 while len(self._alive):
@@ -100,8 +103,8 @@ class Track:
                         self._retire(failure, row.time)
                 self._time, self._inputs = row.time, row.inputs
                 self._steps += 1
-                if progress and (len(samples) - 1 - index) % stride == 0:
-                    progress(index + 1)
+                if on_row:
+                    on_row(index, recorder.mean[index, shown], recorder.spread[index, shown])
         self._inputs = self._inputs.copy()
         batched = self._runs is not None
         return recorder.estimates(samples.time.copy(), measurements, self._divergences, batched)
