@@ -99,7 +99,6 @@ def open_fields(date: str) -> tuple[int, str, int, str] | None:
     return int(match[1]), match[2], int(match[3]), match[4]
 
 
-@functools.lru_cache(maxsize=100_000)
 def read_clock(text: str) -> Stamp | None:
     """A time of day, or an elapsed time, whose hours may pass 24."""
     if not text:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from scenarios.errors import ScenarioError
+from scenarios.errors import ScenarioError, suggest
 from scenarios.logs.cells import EITHER_WAY, CellReader, bare, counted, number, shown
 from scenarios.logs.channels import Channel, conversion
 from scenarios.logs.dates import is_stamp, split_stamp
@@ -22,6 +23,8 @@ from scenarios.logs.options import LogOptions
 from scenarios.logs.table import candidates, locate
 from scenarios.logs.text import choose_separator, split_line
 from scenarios.logs.timeline import Floats, find_time_column, time_columns, time_unit_of
+
+_PLAIN = re.compile(r"-?\d{1,30}(\.\d*)?").fullmatch
 
 
 class RowError(ScenarioError):
@@ -62,6 +65,7 @@ class RowReader:
         self._decimal: str | None = options.decimal or saved.get("decimal")
         self._readers = {mark: CellReader(mark, options.missing) for mark in ".,"}
         self._separator = options.separator
+        self._has_records = False
         self._headings: list[Row] = []
         self._columns: list[Column] = []
         self._uses: list[tuple[int, float, float]] = []  # column, factor, offset of each channel
@@ -75,12 +79,8 @@ class RowReader:
         """The line's sample; None for a header, a row of units, a comment or an empty line."""
         self.line += 1
         text = line.lstrip("\ufeff").rstrip("\r\n")
-        if text.lstrip().startswith("{"):
-            try:
-                record = json.loads(text)
-            except (ValueError, RecursionError):
-                raise self._fault(f"{shown(text)} is not a JSON object.") from None
-            return self.read_record(record)
+        if bare(text) and (self._has_records or text.lstrip().startswith("{")):
+            return self._read_json(text)
         if not bare(text) or self.line < (self.options.header or 0):
             return None
         separator = self._separator or choose_separator([text])
@@ -98,11 +98,25 @@ class RowReader:
             cells += [""] * (width - len(cells))
         return self._sample(cells)
 
+    def _read_json(self, text: str) -> Sample:
+        try:
+            record = json.loads(text)
+        except (ValueError, RecursionError):
+            record = None
+        if not isinstance(record, dict):
+            raise self._fault(f"{shown(text)} is not a JSON object.")
+        return self.read_record(record)
+
     def read_record(self, record: Mapping[str, Any]) -> Sample:
         """The sample in a mapping from column names to values. An absent name is not measured."""
+        if self._columns and not self._has_records:
+            raise self._fault("this is a record of names and values, among rows of cells.")
+        self._has_records = True
         known = [column.header for column in self._columns]
         new = [key for key in record if key not in known]
-        if new and (self._time_indices is None or any(map(self._is_wanted, new))):
+        if not self._columns or (
+            new and (self._time_indices is None or any(map(self._is_wanted, new)))
+        ):
             self._columns += [Column(key) for key in new]
             self._match(strict=False)
         return self._sample([record.get(column.header) for column in self._columns])
@@ -143,7 +157,8 @@ class RowReader:
         for channel in self.channels:
             if not strict and not candidates(channel.column, self._columns):
                 self._uses.append((-1, 1.0, 0.0))
-                self.notes.append(f'{self.name}: no record has "{channel.column}" yet.')
+                advice = suggest(channel.column, [column.header for column in self._columns])
+                self.notes.append(f'{self.name}: no record has "{channel.column}" yet.{advice}')
                 continue
             index = locate(channel.column, self._columns, self.name, f"{channel.label}: the column")
             factor, offset, note = conversion(channel, self._columns[index], self.name)
@@ -153,7 +168,7 @@ class RowReader:
     def _sample(self, cells: list[Any]) -> Sample:
         decimal = self._decimal
         try:
-            if decimal is None and self._separator:
+            if decimal is None and not self._has_records:
                 self._decimal = _decimal_shown(cells)
             indices = self._time_indices or self._find_time(cells)
             values = [
@@ -177,7 +192,9 @@ class RowReader:
         grid = Grid(self.name, columns, np.zeros(1, np.int64))
         if self.options.time is not None:
             found = candidates(self.options.time, self._columns)
-        elif self._separator or any(is_time_name(c.header) or is_stamp(*c.blocks) for c in columns):
+        elif not self._has_records or any(
+            is_time_name(c.header) or is_stamp(*c.blocks) for c in columns
+        ):
             found = [find_time_column(grid)]
             if found[0] in (index for index, _, _ in self._uses):
                 raise ScenarioError(f"{self.name} has no time column. Set [data] time or step.")
@@ -219,6 +236,8 @@ class RowReader:
             return float(cell) if is_value else math.nan
         text = bare("" if cell is None else str(cell))
         mark = self._decimal or "."
+        if mark == "." and self._separator != ";" and not self.options.missing and _PLAIN(text):
+            return float(text)
         if not self.options.decimal and EITHER_WAY.fullmatch(text):
             unsettled = self._decimal is None and self._separator == ";"
             if mark not in text or unsettled:

@@ -215,8 +215,7 @@ def _fill(channel: Channel, table: Table, time: Floats, values: Floats, how: str
     place = np.searchsorted(known, np.arange(len(values)), side="right")
     before, after = known[np.maximum(place - 1, 0)], known[np.minimum(place, len(known) - 1)]
     if how != "linear":
-        # An input given on a later row of the same time holds from that time.
-        return values[np.where((time[after] == time) & (time[before] < time), after, before)]
+        return values[before]
     span = time[after] - time[before]
     weight = np.divide(time - time[before], span, out=np.zeros_like(span), where=span > 0)
     return values[before] + weight * (values[after] - values[before])

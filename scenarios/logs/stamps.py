@@ -11,12 +11,22 @@ import numpy as np
 from scenarios.errors import ScenarioError
 from scenarios.logs import zones
 from scenarios.logs.cells import shown
-from scenarios.logs.dates import DAY, has_date, open_fields, read_stamp, split_stamp
+from scenarios.logs.dates import (
+    DAY,
+    SECOND,
+    Stamp,
+    has_date,
+    open_fields,
+    read_clock,
+    read_date,
+    read_stamp,
+    split_stamp,
+)
 from scenarios.logs.grid import Grid
 from scenarios.logs.options import LogOptions
 from scenarios.logs.zones import Fault, Ticks
 
-_NO_ZONE = np.iinfo(np.int64).min
+_ABSENT = np.iinfo(np.int64).min
 DAY_OR_MONTH = (
     "may have its day or its month first. Set [data] day_first = true (day/month/year) or false "
     "(month/day/year)."
@@ -40,18 +50,18 @@ def read_instants(grid: Grid, stamps: list[str], options: LogOptions) -> Instant
         return grid.error(row, f"the time {shown(stamps[row])} {message}")
 
     dated = has_date(stamps[0], options.date_format)
-    day_first, doubt = options.day_first, None
-    if not options.date_format:
-        if not dated and all(re.fullmatch(r"\d+:\d\d", stamp) for stamp in stamps):
-            raise fault(0, HOURS_OR_MINUTES)
-        if dated and day_first is None:
-            day_first, doubt = _day_first(stamps, options, fault)
-    wall, offset = _read_all(stamps, bool(day_first), options.date_format, fault)
+    if options.date_format:
+        wall, offset = _ticks([read_stamp(s, True, options.date_format) for s in stamps])
+        doubt = None
+    else:
+        wall, offset, doubt = _read_by_parts(stamps, options, fault)
+    if (unread := np.flatnonzero(wall == _ABSENT)).size:
+        raise fault(unread[0], not_a_stamp(options.date_format))
     if not dated:
         return Instants(_past_midnight(grid, wall), "times of day", None)
     # Clock changes are recognised by the order of the rows, so look at them oldest first.
     rows = np.arange(len(wall))[:: -1 if is_newest_first(wall) else 1]
-    local = rows[offset[rows] == _NO_ZONE]
+    local = rows[offset[rows] == _ABSENT]
 
     def local_fault(row: int, message: str) -> ScenarioError:
         return fault(local[row], message)
@@ -82,34 +92,46 @@ def not_a_stamp(date_format: str | None) -> str:
     )
 
 
-def _read_all(
-    stamps: list[str], day_first: bool, date_format: str | None, fault: Fault
-) -> tuple[Ticks, Ticks]:
-    wall, offset = np.empty(len(stamps), np.int64), np.full(len(stamps), _NO_ZONE)
-    for row, text in enumerate(stamps):
-        stamp = read_stamp(text, day_first, date_format)
-        if stamp is None:
-            raise fault(row, not_a_stamp(date_format))
-        wall[row] = stamp.wall
-        if stamp.offset is not None:
-            offset[row] = stamp.offset
-    if not date_format:
-        dated = has_date(stamps[0])
-        for row in np.flatnonzero(
-            (np.abs(wall) < 2 * DAY) if dated else (np.abs(wall) > 365 * DAY)
-        ):
-            if has_date(stamps[row]) != dated:
-                raise fault(int(row), f"is not written like the first, {shown(stamps[0])}.")
-    return wall, offset
+def _ticks(stamps: list[Stamp | None]) -> tuple[Ticks, Ticks]:
+    wall = [_ABSENT if stamp is None else stamp.wall for stamp in stamps]
+    offset = [
+        _ABSENT if stamp is None or stamp.offset is None else stamp.offset for stamp in stamps
+    ]
+    return np.array(wall, np.int64), np.array(offset, np.int64)
+
+
+def _read_by_parts(
+    stamps: list[str], options: LogOptions, fault: Fault
+) -> tuple[Ticks, Ticks, ScenarioError | None]:
+    """As `read_stamp` on each, but a date or a time of day that recurs is read only once."""
+    dates: dict[str, int] = {}
+    clocks: dict[str, int] = {}
+    codes = (
+        (dates.setdefault(date, len(dates)), clocks.setdefault(clock, len(clocks)))
+        for date, clock in map(split_stamp, stamps)
+    )
+    date_of, clock_of = np.fromiter(itertools.chain.from_iterable(codes), np.intp).reshape(-1, 2).T
+    first_rows = dict(zip(dates, np.unique(date_of, return_index=True)[1].tolist(), strict=True))
+    if list(dates) == [""] and all(re.fullmatch(r"\d+:\d\d", clock) for clock in clocks):
+        raise fault(0, HOURS_OR_MINUTES)
+    day_first, doubt = options.day_first, None
+    if day_first is None:
+        day_first, doubt = _day_first(stamps, first_rows, options, fault)
+    for row in first_rows.values():
+        if read_stamp(stamps[row], day_first) is None:
+            raise fault(row, not_a_stamp(None))
+        if has_date(stamps[row]) != has_date(stamps[0]):
+            raise fault(row, f"is not written like the first, {shown(stamps[0])}.")
+    midnights = np.array([read_date(date, day_first) or 0 for date in dates], np.int64)
+    clock, offset = (part[clock_of] for part in _ticks([read_clock(text) for text in clocks]))
+    is_read = (clock != _ABSENT) & ((clock <= DAY + SECOND) | (not has_date(stamps[0])))
+    return np.where(is_read, midnights[date_of] + clock, _ABSENT), offset, doubt
 
 
 def _day_first(
-    stamps: list[str], options: LogOptions, fault: Fault
+    stamps: list[str], first_rows: dict[str, int], options: LogOptions, fault: Fault
 ) -> tuple[bool, ScenarioError | None]:
     """The order that the dates prove. With points they are day.month.year everywhere."""
-    first_rows: dict[str, int] = {}
-    for row, stamp in enumerate(stamps):
-        first_rows.setdefault(split_stamp(stamp)[0], row)
     dates = [(row, fields) for text, row in first_rows.items() if (fields := open_fields(text))]
     for (_, before), (row, after) in itertools.pairwise(dates):
         if len(after[3]) == 2 and before[0] == after[0] and before[3] != after[3]:

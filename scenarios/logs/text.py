@@ -180,9 +180,9 @@ def _regularity(lines: list[str], separator: str) -> tuple[bool, bool, int]:
     width = sorted(map(len, data))[len(data) // 2]
     least = max(map(filled, data))
     named = any(
-        min(least, width) <= len(row) and filled(row) <= width and not any(map(is_value, row[:1]))
+        min(least, width) <= len(row) and filled(row) <= width
         for row in rows[:100]
-        if not any(map(is_value, row[1:2]))
+        if not (all if row is rows[0] else any)(map(is_value, row[:2]))
     )
     cells = [cell for row in data for cell in row[:20] if bare(cell)]
     broken = any(_UNCUT.fullmatch(cell) and not is_value(cell) for cell in cells)
