@@ -1,0 +1,111 @@
+/* The phi functions of a Jacobian at step sizes that double, by scaling and squaring.
+ *
+ * phi_0(A) = exp(A) and phi_k(A) = A phi_{k+1}(A) + I / k!. Every squaring on the way to a step
+ * gives the functions of a shorter one, so halving a step costs nothing. exp(A) - I is squared
+ * in place of exp(A), which keeps the slow modes of a stiff Jacobian accurate.
+ */
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "matrix.h"
+
+static const double SERIES_NORM = 0.5;   /* the largest norm at which the series is summed */
+static const double SERIES_ERROR = 1e-13;
+static const double STORE_BYTES = 256e6; /* beyond this, low rungs are dropped and made again */
+static const int FEWEST_RUNGS = 4;
+
+static size_t matrix_size(const Ladder *ladder) { return ladder->size * ladder->stride; }
+
+static double **place_of(Ladder *ladder, int rung) {
+    return &ladder->rungs[(rung % ladder->capacity + ladder->capacity) % ladder->capacity];
+}
+
+const double *ladder_phi(const Ladder *ladder, int rung, int order) {
+    return *place_of((Ladder *)ladder, rung) + order * matrix_size(ladder);
+}
+
+static double *make_room(Ladder *ladder, int rung) {
+    double **place = place_of(ladder, rung);
+    if (!*place) *place = malloc((PHIS + 1) * matrix_size(ladder) * sizeof(double));
+    return *place;
+}
+
+static double inverse_factorial(int k) { return k < 2 ? 1 : inverse_factorial(k - 1) / k; }
+
+static void add_identity(const Ladder *ladder, double *matrix, double factor) {
+    for (size_t i = 0; i < ladder->size; i++) matrix[i * ladder->stride + i] += factor;
+}
+
+/* Horner's rule runs through phi_k for falling k, so its last terms are the functions wanted. */
+static void sum_series(const Ladder *ladder, double *rung, double step) {
+    const size_t count = matrix_size(ladder);
+    int order = PHIS;
+    for (double term = 1; term > SERIES_ERROR;) term *= step * ladder->norm / ++order;
+    double *previous = rung + (order % 2 == PHIS % 2 ? PHIS : 0) * count;
+    memset(previous, 0, count * sizeof(double));
+    add_identity(ladder, previous, inverse_factorial(order));
+    while (order-- > 0) {
+        double *phi = rung + (order <= PHIS ? order : order % 2 == PHIS % 2 ? PHIS : 0) * count;
+        multiply_add(ladder->size, ladder->size, ladder->stride, phi, NULL, step, ladder->jacobian,
+                     previous);
+        if (order) add_identity(ladder, phi, inverse_factorial(order));
+        previous = phi;
+    }
+}
+
+/* 2^k phi_k(2A) = exp(A) phi_k(A) + sum of phi_j(A) / (k - j)! over j from 1 to k. */
+VECTORISED
+static void square(const Ladder *ladder, double *restrict to, const double *restrict from) {
+    const size_t count = matrix_size(ladder);
+    multiply_add((PHIS + 1) * ladder->size, ladder->size, ladder->stride, to, NULL, 1, from, from);
+    for (size_t i = 0; i < count; i++) {
+        const double *phi = from + i;
+        double first = phi[count], second = phi[2 * count], third = phi[3 * count];
+        to[i] += 2 * phi[0];
+        to[i + count] = to[i + count] / 2 + first;
+        to[i + 2 * count] = (to[i + 2 * count] + 2 * second + first) / 4;
+        to[i + 3 * count] = (to[i + 3 * count] + 2 * third + second + first * 0.5) / 8;
+        to[i + 4 * count] =
+            (to[i + 4 * count] + 2 * phi[4 * count] + third + second * 0.5 + first * (1.0 / 6)) / 16;
+    }
+}
+
+void ladder_start(Ladder *ladder, size_t size, size_t stride, const double *jacobian, double norm,
+                  double unit) {
+    ladder->size = size;
+    ladder->stride = stride;
+    ladder->jacobian = jacobian;
+    ladder->norm = norm;
+    ladder->unit = unit;
+    ladder->low = 1;
+    ladder->high = 0;
+    double fitting = STORE_BYTES / ((PHIS + 1) * matrix_size(ladder) * sizeof(double));
+    ladder->capacity = (int)fmax(FEWEST_RUNGS, fmin(MOST_RUNGS, fitting));
+}
+
+/* Have the rungs from `low` to `high` in store, at most FEWEST_RUNGS. False without memory. */
+bool ladder_reach(Ladder *ladder, int low, int high) {
+    if (ladder->low > ladder->high || low < ladder->low) {
+        while (ldexp(ladder->unit, low) * ladder->norm > SERIES_NORM) low--;
+        if (!make_room(ladder, low)) return false;
+        sum_series(ladder, *place_of(ladder, low), ldexp(ladder->unit, low));
+        ladder->low = ladder->high = low;
+    }
+    for (; ladder->high < high; ladder->high++) {
+        double *rung = make_room(ladder, ladder->high + 1);
+        if (!rung) return false;
+        square(ladder, rung, ladder_phi(ladder, ladder->high, 0));
+        if (ladder->high + 1 - ladder->low == ladder->capacity) ladder->low++;
+    }
+    return true;
+}
+
+/* About how many matrix products it takes to reach a step. */
+double ladder_products(double norm_times_step) {
+    return 14 + (PHIS + 1) * fmax(2, log2(norm_times_step / SERIES_NORM + 1));
+}
+
+void ladder_free(Ladder *ladder) {
+    for (int k = 0; k < MOST_RUNGS; k++) free(ladder->rungs[k]);
+}

@@ -1,0 +1,46 @@
+/* Dense products, and the matrix functions of the exponential integrator.
+ *
+ * Matrices are stored by rows, `stride` doubles apart. The stride is a multiple of LANES, and
+ * the padding is zero. A cloud has one point in each row, so operators are kept transposed.
+ */
+#ifndef FMUKF_MATRIX_H
+#define FMUKF_MATRIX_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+enum { LANES = 4 };
+
+/* Compile a function for AVX2 and FMA too, where the loader can choose between versions. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#define VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default")))
+#else
+#define VECTORISED
+#endif
+
+/* result = base + factor * left * right, where `right` is (size, size). `base` may be NULL for
+ * zero, or be `result`. */
+void multiply_add(size_t rows, size_t size, size_t stride, double *result, const double *base,
+                  double factor, const double *left, const double *right);
+
+/* Rung k holds exp(A) - I and phi_1(A) to phi_PHIS(A), for A = 2^k unit J. */
+enum { PHIS = 4, MOST_RUNGS = 32 };
+
+typedef struct {
+    size_t size, stride;
+    const double *jacobian;
+    double norm; /* of the Jacobian, in scaled coordinates */
+    double unit;
+    int low, high; /* the rungs in store; none if low > high */
+    int capacity;
+    double *rungs[MOST_RUNGS];
+} Ladder;
+
+void ladder_start(Ladder *ladder, size_t size, size_t stride, const double *jacobian, double norm,
+                  double unit);
+bool ladder_reach(Ladder *ladder, int low, int high);
+const double *ladder_phi(const Ladder *ladder, int rung, int order);
+double ladder_products(double norm_times_step);
+void ladder_free(Ladder *ladder);
+
+#endif
