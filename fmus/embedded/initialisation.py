@@ -1,0 +1,86 @@
+"""The initial values of states, of pre() and of parameters with fixed = false.
+
+Only the equations that lead to these get code of their own. The rest follows from the code that
+runs at any event.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fmus.embedded import solving, symbolic
+from fmus.embedded.model import Equation, Model, Role, Scalar, Variable, listing
+from fmus.embedded.solving import Step
+from fmus.embedded.sorting import System
+
+
+@dataclass
+class Initialisation:
+    steps: list[Step]
+    settable: set[Variable]
+    """The states that simply start from a number, which the importer may replace."""
+
+
+def plan(simulation: System, default: Callable[[Scalar], float]) -> Initialisation:
+    model = simulation.model
+    states, solved = model.having(Role.STATE), model.having(Role.SOLVED)
+    remembered = {each: each.previous for each in model.variables.values() if each.previous}
+    goals = [*states, *solved, *remembered.values()]
+    starts = {v: _at_start(v) for v in model.having(Role.STATE, Role.UNKNOWN) if not v.discrete}
+    starts |= {v: _at_start(v) for v in remembered if v.discrete}
+    given = [
+        *_initial_form(simulation),
+        *model.initial_equations,
+        *(equation for variable, equation in starts.items() if variable.fixed),
+        *(
+            Equation(v.symbol - pre.symbol, v.span)
+            for v, pre in remembered.items()
+            if not v.discrete
+        ),
+    ]
+    system = System(model, given, [*simulation.unknowns, *goals])
+    optional = [v for v in starts if not v.fixed and (v.discrete or v.role is Role.STATE)]
+    for variable in sorted(optional, key=lambda v: (not v.discrete, v.start is None)):
+        system.offer(starts[variable])
+    _require_balance(model, system)
+    settable = {
+        state
+        for state in states
+        if system.matching.equation_of[state] is starts[state] and not model.used_by(state.guess)
+    }
+    blocks = (block for block in system.blocks(goals) if not settable.issuperset(block))
+    return Initialisation([solving.solve(system, block, default) for block in blocks], settable)
+
+
+def _at_start(variable: Variable) -> Equation:
+    subject = variable.previous if variable.discrete and variable.previous else variable
+    return Equation(subject.symbol - variable.guess, variable.span)
+
+
+def _initial_form(simulation: System) -> list[Equation]:
+    """With `initial()` true. A when-equation is then `v = pre(v)`, and may give either one."""
+    model = simulation.model
+    changed = [each for each in model.equations if model.initial in simulation.uses[each]]
+    values = symbolic.substitute(
+        [each.expression for each in changed], [model.initial.symbol], [1.0]
+    )
+    forms = {each: each for each in model.equations}
+    for equation, value in zip(changed, values, strict=True):
+        form = Equation(value, equation.span, equation.target)
+        declared = equation.event and equation.target and equation.target.declared
+        forms[equation] = Equation(form.residual, equation.span) if declared else form
+    return list(forms.values())
+
+
+def _require_balance(model: Model, system: System) -> None:
+    if system.surplus:
+        raise model.fault(
+            system.surplus[0].span,
+            f"the initialisation is over-determined: there are too many conditions for "
+            f"{listing(system.too_many()) or 'parameters'}. Remove an initial equation or a fixed = true.",
+        )
+    if system.undetermined:
+        raise model.fault(
+            system.undetermined[0].span,
+            f"the initialisation is under-determined: nothing settles {listing(system.too_few())}. "
+            "Add an initial equation.",
+        )
