@@ -25,6 +25,7 @@ class Channel:
     model_unit: str | None = None
     unit: str | None = None  # the user's word, which overrides the log's
     file: str | None = None  # the log's path, where several have such a column
+    interpolation: Literal["hold", "linear"] | None = None  # for this input's gaps alone
 
 
 def conversion(channel: Channel, column: Column, file: str) -> tuple[float, float, str | None]:

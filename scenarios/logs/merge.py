@@ -69,7 +69,8 @@ def load(
         missing[key] = int(np.isnan(own).sum())
         values[rows[source], slot] = own
         if channel.role == "input":
-            values[:, slot] = _fill(channel, table, time, values[:, slot], interpolation)
+            how = channel.interpolation or interpolation
+            values[:, slot] = _fill(channel, table, time, values[:, slot], how)
     stamps = _stamps(tables, own_times, rows, len(time))
     return Log(time, stamps, values, missing, [note for table in tables for note in table.notes])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import array
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -47,19 +47,36 @@ class _Gatherer:
             if any(is_value(cell) and bare(cell) != "1" for cell in cells):
                 self._skip(line, "between the header and the data")
 
-    def take(self, rows: Iterable[Row]) -> None:
-        width, anchor = self.width, min(self.layout.anchor, self.width - 1)
-        for line, cells in rows:
-            plain = len(cells) == width and cells[anchor][:1].isdigit()
-            if not plain or (anchor and is_comment(cells)):
-                if len(cells) > width and filled(cells) <= width:
-                    del cells[width:]
-                if len(cells) != width or is_comment(cells) or not self._is_data(cells):
-                    self.waiting.append((line, cells))
-                    continue
-            if self.waiting:
-                self._settle(at_end=False)
-            self._keep(line, cells)
+    def take(self, rows: Iterator[Row]) -> None:
+        while batch := list(itertools.islice(rows, _BLOCK_ROWS)):
+            if not self._took_plain(batch):
+                for line, cells in batch:
+                    self._take_row(line, cells)
+                self._flush()
+
+    def _took_plain(self, batch: list[Row]) -> bool:
+        """Take a batch at once if each row is as wide as the header and starts with a digit."""
+        lines, rows = zip(*batch, strict=True)
+        if self.waiting or set(map(len, rows)) != {self.width} or self.layout.anchor >= self.width:
+            return False
+        columns = list(zip(*rows, strict=True))
+        for cells in (columns[0], columns[self.layout.anchor]):
+            if not "0" <= min(cells)[:1] <= max(cells)[:1] <= "9":
+                return False
+        self.lines.extend(lines)
+        for column, cells in zip(self.grid.columns, columns, strict=True):
+            column.extend(cells)
+        return True
+
+    def _take_row(self, line: int, cells: list[str]) -> None:
+        if len(cells) > self.width and filled(cells) <= self.width:
+            del cells[self.width :]
+        if len(cells) != self.width or is_comment(cells) or not self._is_data(cells):
+            self.waiting.append((line, cells))
+            return
+        if self.waiting:
+            self._settle(at_end=False)
+        self._keep(line, cells)
 
     def finish(self) -> Grid:
         self._settle(at_end=True)
@@ -74,8 +91,6 @@ class _Gatherer:
     def _keep(self, line: int, cells: list[str]) -> None:
         self.lines.append(line)
         self.block.append(cells)
-        if len(self.block) == _BLOCK_ROWS:
-            self._flush()
 
     def _flush(self) -> None:
         for column, cells in zip(self.grid.columns, zip(*self.block, strict=True), strict=False):
@@ -87,9 +102,11 @@ class _Gatherer:
 
     def _is_data(self, cells: list[str]) -> bool:
         cell = cells[self.layout.anchor] if self.layout.anchor < len(cells) else ""
+        if bare(cell)[:1].isdigit():
+            return True
         if word_value(cell) is not None or bare(cell) in self.options.missing:
             return filled(cells) > 0
-        return is_value(cell) or bare(cell)[:1].isdigit()
+        return is_value(cell)
 
     def _settle(self, at_end: bool) -> None:
         last = max((line for line, cells in self.waiting if filled(cells)), default=0)

@@ -160,6 +160,6 @@ def _past_midnight(grid: Grid, wall: Ticks) -> Ticks:
     wraps = steps > DAY // 2 if backwards else steps < -DAY // 2
     if not wraps.any() or wall.max() - wall.min() > DAY:
         return wall
-    grid.note(f"the times have no date; a new day starts at {grid.place(wraps.argmax() + 1)}.")
+    grid.note(f"the times have no date; a new day starts at {grid.place(int(wraps.argmax()) + 1)}.")
     days = np.concatenate([[0], np.cumsum(-np.sign(steps) * wraps)])
     return wall + (days - days.min()) * DAY

@@ -39,34 +39,49 @@ class Timeline:
 
 
 def find_time_column(grid: Grid) -> int:
-    """The first column named like a time, else the first of dates, else the first."""
-    columns = grid.columns
-    named = [index for index, column in enumerate(columns) if is_time_name(column.header)]
-    exact = [index for index in named if split_header(columns[index].header)[0].lower() == "time"]
-    dated = [index for index, column in enumerate(columns) if is_stamp(_first_cell(column))]
-    if exact or named or dated:
-        return (exact or named or dated)[0]
-    if columns[0].header not in ("", "1"):
-        grid.note(f"the first column, {shown(columns[0].header)}, is taken for [data] time.")
-    return 0
+    """The column "time", else one named like a time or holding dates, else the first."""
+    names = [split_header(column.header)[0].lower() for column in grid.columns]
+    if "time" in names:
+        return names.index("time")
+    named = [is_time_name(column.header) for column in grid.columns]
+    dated = [is_stamp(_first_cell(column)) for column in grid.columns]
+    index = 0 if dated[0] else next((kind.index(True) for kind in (named, dated) if any(kind)), 0)
+    is_plain = dated[index] or (index == 0 and (named[0] or names[0] in ("", "1")))
+    if not is_plain:
+        grid.note(f"column {shown(grid.columns[index].header)} is taken for [data] time.")
+    return index
 
 
 def time_columns(grid: Grid, index: int) -> list[int]:
     """The column itself or, where date and time of day stand side by side, the two."""
-    parts = [split_stamp(_first_cell(column)) for column in grid.columns]
-    for pair in ((index, index + 1), (index - 1, index), (index + 1, index), (index, index - 1)):
-        if min(pair) >= 0 and max(pair) < len(parts):
-            (date, midnight), (no_date, clock) = parts[pair[0]], parts[pair[1]]
-            if is_stamp(date) and midnight in ("", "00:00:00") and clock and not no_date:
-                return list(pair)
+    for other in (index + 1, index - 1):
+        if not 0 <= other < len(grid.columns):
+            continue
+        header = grid.columns[other].header
+        if is_time_name(header) or header.isdigit() or header.lower() in ("day", "clock"):
+            for date, clock in ((index, other), (other, index)):
+                if _holds_days(grid.columns[date]) and _holds_clock(grid.columns[clock]):
+                    return [date, clock]
     return [index]
+
+
+def _holds_days(column: Column) -> bool:
+    """A spreadsheet's dates come with midnight attached."""
+    clocks = {split_stamp(cell)[1] for cell in itertools.islice(column.cells(), 500)}
+    first = _first_cell(column)
+    return is_stamp(first) and has_date(first) and clocks <= {"", "00:00:00"}
+
+
+def _holds_clock(column: Column) -> bool:
+    date, clock = split_stamp(_first_cell(column))
+    return bool(clock) and not date
 
 
 def read_timeline(grid: Grid, columns: list[Column], options: LogOptions) -> Timeline:
     """The times in these columns; with no column, `step` apart from 0."""
     rows = np.arange(len(grid.lines))
     if not columns:
-        return Timeline(rows * float(options.step or 1), rows, options.time_unit)
+        return Timeline(rows.astype(float) * (options.step or 1.0), rows, options.time_unit)
     first = _first_cell(columns[0])
     is_text = bool(first) and word_value(first) is None and not is_number(first)
     if options.date_format or is_text or (_is_compact(columns[0]) and not options.time_unit):

@@ -82,7 +82,7 @@ def refuse_clock_change(wall: Ticks, fault: Fault) -> None:
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0
     for row in np.flatnonzero(is_hour_out(steps, usual, wall[1:])):
         if zone := zone_changing(int(wall[row]), int(wall[row + 1])):
-            raise fault(row + 1, clock_change_advice(zone))
+            raise fault(int(row) + 1, clock_change_advice(zone))
 
 
 def is_hour_out(step: Any, usual: float, wall: Any) -> Any:

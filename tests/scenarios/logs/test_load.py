@@ -77,6 +77,11 @@ def test_gaps_are_filled_in_inputs_only_and_counted(tmp_path, how, gap):
     assert any("first value is assumed for the 1 row before" in note for note in read.notes)
 
 
+def test_an_input_may_have_its_own_interpolation(tmp_path):
+    read = log(tmp_path, GAPS, driven("u", interpolation="linear"), driven("u"))
+    assert read.values[2].tolist() == [20, 10]
+
+
 def test_an_input_without_any_value_is_an_error(tmp_path):
     with pytest.raises(ScenarioError, match=r"\[inputs\] u: .*no value in any row"):
         log(tmp_path, "t,u,y\n0,,1\n1,Bad,2\n", driven("u"))

@@ -162,6 +162,11 @@ def test_numbers_keep_their_zero_and_follow_their_unit(tmp_path, header, seconds
     assert read.stamps == (None if header == "t" else ["9"])
 
 
+def test_a_counter_beside_the_stamps_is_not_taken_for_the_time(tmp_path):
+    content = "when,runtime,hours\n2024-01-01 00:00:00,5:00:00,5\n2024-01-02 00:00:00,7:00:00,7\n"
+    assert table(tmp_path, content).time.tolist() == [0, 86400]
+
+
 def test_the_models_own_unit_of_time(tmp_path):
     assert log(tmp_path, stamped([0, 2]), model_time_unit="h").time.tolist() == [0, 2]
     assert log(tmp_path, stamped(["0:00:00", "0:30:00"]), model_time_unit="h").time[1] == 0.5
