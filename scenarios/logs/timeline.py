@@ -14,7 +14,7 @@ from cosim.errors import ModelError
 from cosim.units import converter
 from scenarios.errors import ScenarioError
 from scenarios.logs.cells import bare, counted, is_number, shown, word_value
-from scenarios.logs.dates import DAY, SECOND, is_stamp, read_stamp, split_stamp
+from scenarios.logs.dates import DAY, SECOND, has_date, is_stamp, read_stamp, split_stamp
 from scenarios.logs.grid import Column, Grid
 from scenarios.logs.names import is_time_name, split_header, time_unit_in
 from scenarios.logs.numbers import read_numbers
