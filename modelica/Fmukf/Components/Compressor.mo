@@ -36,7 +36,7 @@ equation
   inlet.n = m/(inlet.x*Gas.M);
   outlet.n = -inlet.n;
   outlet.x = inlet.x;
-  outlet.T = inlet.T*max(ratio, 1)^(Gas.R/(eta*Gas.heatCapacity(inlet.x, inlet.T)));
+  outlet.T = inlet.T*max(ratio, 1)^(Gas.R/(eta*Gas.heatCapacity(inlet.x, inlet.T*(1 + head)/2)));
   P = inlet.n*(Gas.enthalpy(inlet.x, outlet.T) - Gas.enthalpy(inlet.x, inlet.T));
   flange.tau = P/max(flange.w, 100);
   annotation(Icon(graphics = {

@@ -53,7 +53,7 @@ partial model Flowsheet "The SOFC/GT hybrid and its 14 sensors; a subclass comma
     annotation(Placement(transformation(extent = {{-75, -60}, {-55, -40}})));
   Turbine hpt(area = 0.00282) "High-pressure turbine"
     annotation(Placement(transformation(extent = {{5, -65}, {-25, -35}})));
-  Turbine lpt(area = 0.00416) "Low-pressure turbine"
+  Turbine lpt(area = 0.00412) "Low-pressure turbine"
     annotation(Placement(transformation(extent = {{45, -65}, {75, -35}})));
   Alternator alternator "Alternator"
     annotation(Placement(transformation(extent = {{100, -60}, {120, -40}})));

@@ -5,8 +5,8 @@ model HeatExchanger "Counterflow recuperator: each stream leaves at the temperat
   parameter Real CHot(unit = "J/K", min = 0) = 6e4 "Heat capacity of the metal at the hot stream's outlet";
   parameter Real CCold(unit = "J/K", min = 0) = 6e4 "Heat capacity of the metal at the cold stream's outlet";
   parameter Real pressureLoss(unit = "1", min = 0, max = 1) = 0.02 "Fraction of each stream's pressure that is lost";
-  parameter Real THot_start(unit = "K") = 563.23117 "THot at the start";
-  parameter Real TCold_start(unit = "K") = 1063.5965 "TCold at the start";
+  parameter Real THot_start(unit = "K") = 559.90843 "THot at the start";
+  parameter Real TCold_start(unit = "K") = 1063.7683 "TCold at the start";
   Interfaces.GasInlet hotInlet "Hot stream in"
     annotation(Placement(transformation(extent = {{90, 40}, {110, 60}})));
   Interfaces.GasOutlet hotOutlet "Hot stream out"

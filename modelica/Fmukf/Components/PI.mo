@@ -13,7 +13,7 @@ model PI "PI controller of a mass flow, with feedforward, limits and anti-windup
   Interfaces.RealOutput y(unit = "kg/s") "Flow asked for"
     annotation(Placement(transformation(extent = {{100, -10}, {120, 10}})));
   input Real feedforward(unit = "kg/s") = 0 "Added to the output before the limits";
-  Real integral(unit = "kg/s", start = integral_start, nominal = yMax/10) "Integral term";
+  Real integral(unit = "kg/s", start = integral_start, nominal = 0.1) "Integral term";
 initial equation
   if steadyStart then
     der(integral) = 0;

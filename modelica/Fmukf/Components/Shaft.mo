@@ -3,7 +3,7 @@ model Shaft "Rotor with inertia and viscous bearing friction"
   extends Interfaces.Dynamic;
   parameter Real J(unit = "kg.m2", min = 0) = 0.03 "Moment of inertia";
   parameter Real friction(unit = "N.m.s/rad", min = 0) = 1e-4 "Friction torque for each unit of speed";
-  parameter Real w_start(unit = "rad/s") = 5990.4752 "Speed at the start";
+  parameter Real w_start(unit = "rad/s") = 6003.9359 "Speed at the start";
   Interfaces.Flange left "One end"
     annotation(Placement(transformation(extent = {{-110, -10}, {-90, 10}})));
   Interfaces.Flange right "The other end"

@@ -1,7 +1,7 @@
 within Fmukf.Components;
 model Stack "Solid oxide fuel cells with internal reforming: one anode volume, one cathode volume, one temperature"
   extends Interfaces.FuelVolume(V = 1.6, C = 8e5, catalystArea = 100, T_start = 1273.15,
-    n_start = {6.5700865, 0.096812627, 33.476447, 5.1147105, 14.908556});
+    n_start = {6.5674772, 0.09651167, 33.459147, 5.1123704, 14.900942});
   parameter Real cells(unit = "1", min = 1) = 1152 "Cells in series";
   parameter Real area(unit = "m2", min = 0) = 0.3336 "Active area that carries the current: four tubes in parallel";
   parameter Real thickness(unit = "m", min = 0) = 40e-6 "Thickness of the electrolyte";
@@ -17,7 +17,7 @@ model Stack "Solid oxide fuel cells with internal reforming: one anode volume, o
   parameter Real pressureLoss(unit = "1", min = 0, max = 1) = 0.02 "Fraction of the air's pressure that is lost";
   parameter Real GLoss(unit = "W/K", min = 0) = 15 "Conductance of the insulation";
   parameter Real TAmbient(unit = "K", min = 0) = 288.15 "Temperature outside the insulation";
-  parameter Real nO2_start(unit = "mol") = 6.264955 "Oxygen in the cathode at the start";
+  parameter Real nO2_start(unit = "mol") = 6.2615498 "Oxygen in the cathode at the start";
   Interfaces.GasInlet airInlet "Air in"
     annotation(Placement(transformation(extent = {{-110, -60}, {-90, -40}})));
   Interfaces.GasOutlet airOutlet "Depleted air out"
@@ -30,7 +30,7 @@ model Stack "Solid oxide fuel cells with internal reforming: one anode volume, o
     annotation(Placement(transformation(origin = {-20, -110}, extent = {{-10, -10}, {10, 10}}, rotation = 270)));
   Interfaces.RealOutput thermocouple(unit = "K") "Temperature, as a signal"
     annotation(Placement(transformation(origin = {20, -110}, extent = {{-10, -10}, {10, 10}}, rotation = 270)));
-  Real nO2(unit = "mol", start = nO2_start, min = 0, nominal = nO2_start) "Amount of oxygen in the cathode";
+  Real nO2(unit = "mol", start = nO2_start, min = 0, nominal = 10) "Amount of oxygen in the cathode";
   Real E(unit = "V") "Nernst voltage of a cell";
   Real rOhmic(unit = "Ohm.m2") "Ohmic resistance";
   Real rActivation(unit = "Ohm.m2") "Activation resistance of both electrodes";

@@ -17,11 +17,11 @@ partial model FuelVolume "Well-mixed fuel gas over a nickel catalyst, at the tem
   HeatPort wall "Surface of the solid"
     annotation(Placement(transformation(extent = {{-10, 90}, {10, 110}})));
   Real T(unit = "K", start = T_start, min = 250, max = 2000, nominal = 1000) "Temperature";
-  Real nH2(unit = "mol", start = n_start[1], min = 0, nominal = n_start[1]) "Amount of hydrogen";
-  Real nCH4(unit = "mol", start = n_start[2], min = 0, nominal = n_start[2]) "Amount of methane";
-  Real nH2O(unit = "mol", start = n_start[3], min = 0, nominal = n_start[3]) "Amount of steam";
-  Real nCO(unit = "mol", start = n_start[4], min = 0, nominal = n_start[4]) "Amount of carbon monoxide";
-  Real nCO2(unit = "mol", start = n_start[5], min = 0, nominal = n_start[5]) "Amount of carbon dioxide";
+  Real nH2(unit = "mol", start = n_start[1], min = 0, nominal = 10) "Amount of hydrogen";
+  Real nCH4(unit = "mol", start = n_start[2], min = 0, nominal = 0.1) "Amount of methane";
+  Real nH2O(unit = "mol", start = n_start[3], min = 0, nominal = 10) "Amount of steam";
+  Real nCO(unit = "mol", start = n_start[4], min = 0, nominal = 10) "Amount of carbon monoxide";
+  Real nCO2(unit = "mol", start = n_start[5], min = 0, nominal = 10) "Amount of carbon dioxide";
   Real p(unit = "Pa") "Pressure";
   Real rReforming(unit = "mol/s") "Rate of CH4 + H2O -> CO + 3 H2";
   Real rShift(unit = "mol/s") "Rate of CO + H2O -> CO2 + H2";

@@ -6,7 +6,7 @@ model SofcGtControl "The two loops of SofcGt: fuel utilisation by fuel flow, sta
     annotation(Placement(transformation(extent = {{120, 30}, {100, 50}})));
   Interfaces.RealInput T_ref(unit = "K", start = 1273.15, nominal = 1000) "Set point of the stack temperature"
     annotation(Placement(transformation(extent = {{120, -50}, {100, -30}})));
-  Interfaces.RealInput current(unit = "A", start = 1042.87, nominal = 1000) "Stack current"
+  Interfaces.RealInput current(unit = "A", start = 1040.2847, nominal = 1000) "Stack current"
     annotation(Placement(transformation(origin = {-60, 110}, extent = {{-10, -10}, {10, 10}}, rotation = 270)));
   Interfaces.RealInput FU(unit = "1", start = 0.85) "Fuel utilisation"
     annotation(Placement(transformation(origin = {0, 110}, extent = {{-10, -10}, {10, 10}}, rotation = 270)));
@@ -17,11 +17,11 @@ model SofcGtControl "The two loops of SofcGt: fuel utilisation by fuel flow, sta
   Interfaces.RealOutput blowOffCommand(unit = "kg/s", nominal = 0.1) "Blow-off flow asked for"
     annotation(Placement(transformation(extent = {{-100, -50}, {-120, -30}})));
   Components.PI fuel(steadyStart = steadyStart, k(unit = "kg/s") = -0.03, Ti = 15, yMin = 0.003, yMax = 0.045,
-    feedforward = cells*current*Gas.M[2]/(8*Gas.F*max(FU_ref, 0.1)), integral(min = -0.045, max = 0.045))
+    feedforward = cells*current*Gas.M[2]/(8*Gas.F*max(FU_ref, 0.1)), integral(min = -0.045, max = 0.045, nominal = 0.01))
     "Trims the fuel flow that the current needs"
     annotation(Placement(transformation(extent = {{-30, 24}, {-50, 44}})));
   Components.PI air(steadyStart = steadyStart, k(unit = "kg/(s.K)") = 0.015, Ti = 100, yMin = 0, yMax = 0.35,
-    integral_start = 0.043583571, integral(min = 0, max = 0.35))
+    integral_start = 0.059712515, integral(min = 0, max = 0.35))
     "Vents air when the stack is too cold"
     annotation(Placement(transformation(extent = {{-30, -56}, {-50, -36}})));
 equation
