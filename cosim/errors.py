@@ -15,11 +15,15 @@ class SimulationError(RuntimeError):
 
 
 class CallError(SimulationError):
-    """One call into the FMU failed. After a `fatal` one, no other may follow."""
+    """The FMU failed at one point.
 
-    def __init__(self, message: str, fatal: bool = False) -> None:
+    If that `spoils` the instance, it must be restored or reset. After a `fatal` failure, no call
+    may follow.
+    """
+
+    def __init__(self, message: str, *, spoils: bool = False, fatal: bool = False) -> None:
         super().__init__(message)
-        self.fatal = fatal
+        self.spoils, self.fatal = spoils, fatal
 
 
 def suggestion(name: str, valid: Iterable[str]) -> str:

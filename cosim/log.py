@@ -36,6 +36,11 @@ class Log:
         if (record := watch.record()) is not None:
             watch.write_log(record, self._lines)
 
+    def trim(self) -> None:
+        """Keep a talkative FMU from filling the disk."""
+        if _captures and os.fstat(_captures[-1]).st_size > _PRINTED_BYTES:
+            self._complaints.extend(_take_printed())
+
     def take(self) -> str:
         """The warnings and errors since the last call, after the last lines that were printed."""
         words = " ".join(dict.fromkeys([*_take_printed(), *self._complaints]))

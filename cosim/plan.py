@@ -48,7 +48,8 @@ class Plan:
     - "restore": set the FMU state from the snapshot, then write `after_restore`. A Model Exchange
       snapshot is taken in event mode, and a Co-Simulation one between steps.
     - "reset": reset, write `settings`, the estimated parameters and `state_starts`, and
-      initialise at the interval's start with the inputs of that time.
+      initialise: Model Exchange at `start_time`, and Co-Simulation at the interval's start with
+      the inputs of that time.
 
     Then come the estimated parameters and the inputs (each with its disturbance added), and the
     states unless `state_starts` has set them: by setContinuousStates in Model Exchange, and
@@ -68,6 +69,7 @@ class Plan:
     scales: tuple[float, ...]
     """A typical magnitude of each state and estimated parameter, greater than zero."""
     tolerance: float = 1e-6
+    start_time: float = 0.0
 
     derivatives: tuple[Slot, ...] = ()
     """One for each state, or none where a Co-Simulation FMU has none to show."""
@@ -78,7 +80,7 @@ class Plan:
     """Each adds to the input or estimated parameter in its slot, or else to the value given."""
 
     settings: tuple[Setting, ...] = ()
-    """The user's parameters, written after a reset."""
+    """The user's parameters and the initial inputs, written after a reset."""
     after_restore: tuple[Setting, ...] = ()
     """For an FMU whose restore spoils its parameters."""
     state_starts: tuple[Slot, ...] = ()
@@ -86,14 +88,16 @@ class Plan:
 
     derivatives_by_get: bool = False
     """Read `derivatives` as variables: getDerivatives may crash or leave the outputs stale."""
+    outputs_need_derivatives: bool = False
+    """Model Exchange: the outputs follow a write only once getDerivatives has been called."""
+    recover: bool = True
+    """Whether the engine may reset a spoiled instance. If not, a failure counts in `events`."""
     event_indicators: int = 0
     time_events: bool = False
     """Whether the FMU may announce the time of an event."""
     step_events: bool = False
     """Whether the FMU needs completedIntegratorStep, and so may ask for an event after a step."""
 
-    substep: float = float("inf")
-    """Co-Simulation: an interval is cut into the fewest equal steps no longer than this."""
     refresh_step: float | None = None
     """Co-Simulation: where outputs only follow a write after a step, the length of that step."""
 
@@ -108,6 +112,18 @@ class Engine(Protocol):
     Arrays have the shapes of `estimators.model.Model`. A point that fails is marked; an instance
     that cannot be recovered raises `SimulationError`.
     """
+
+    substeps: int
+    """Co-Simulation: the equal steps of an interval, each with the inputs of its middle."""
+
+    @property
+    def events(self) -> int:
+        """How many event iterations had a cause: a sign, a time, a step or a discrete input."""
+        ...
+
+    def forget(self) -> None:
+        """Take up an instance that another has moved, and left as the engine first got it."""
+        ...
 
     @property
     def evaluations(self) -> int:

@@ -1,0 +1,131 @@
+"""Checks that an FMU keeps nothing but its states. The probe makes them, and a run repeats them.
+
+The probe stays near the start. What shows only later, or only over a whole interval, must stop
+the run, since the estimates would be wrong.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cosim.bench import Bench
+from cosim.driver import Place, StepDriver
+from cosim.errors import CallError
+from cosim.instance import Instance
+from cosim.plan import Engine, Plan
+from cosim.trial import differ
+from estimators.model import Array, Interval
+
+_DENSE_CALLS = 8
+_SPARSE_CALLS = 64
+
+
+class Schedule:
+    """Due at each of the first calls, and then ever more rarely down to one in `_SPARSE_CALLS`."""
+
+    def __init__(self, *, always: bool = False) -> None:
+        self._calls, self._next, self._always = 0, 1, always
+
+    def due(self) -> bool:
+        self._calls += 1
+        if self._calls < self._next:
+            return self._always
+        self._next += min(1 + self._calls // _DENSE_CALLS, _SPARSE_CALLS)
+        return True
+
+
+def past_shows(bench: Bench, place: Place) -> bool:
+    """Model Exchange: whether the instance as it is differs from a fresh one at the same place."""
+    try:
+        bench.driver.spoiled = False
+        bench.driver.adopt()
+    except CallError as error:
+        bench.driver.note(error)
+    used = bench.visit(place)
+    fresh = bench.fresh(place)
+    if bench.driver.spoiled:
+        bench.driver.initialise(place.parameters)
+    return used is not None and fresh is not None and not bench.agree(used, fresh, wholly=False)
+
+
+def restart_shows(driver: StepDriver, place: Place, step: float, substeps: int) -> bool:
+    """Co-Simulation: whether two steps straight through differ from two with a reset between.
+
+    Both ways take the same substeps, so a fixed-step solver's error cancels.
+    """
+    middle, end = place.time + step, place.time + 2 * step
+
+    def leg(start: float, stop: float) -> Array:
+        driver.run(start, stop, place.inputs, place.inputs, substeps)
+        return np.concatenate((driver.states(), driver.outputs()))
+
+    try:
+        driver.begin(place, None)
+        halfway = leg(place.time, middle)
+        straight = leg(middle, end)
+        driver.begin(place._replace(time=middle, states=halfway[: len(place.states)]), None)
+        restarted = leg(middle, end)
+    except CallError as error:
+        driver.note(error)
+        return False
+    count, plan = len(place.states), driver.plan
+    noise = 30 * max(plan.tolerance, 1e-6) if count else 1e-10
+    sizes = np.maximum(abs(straight), abs(halfway))
+    sizes[:count] = np.maximum(sizes[:count], plan.scales[:count])
+    allowance = 0.05 * abs(straight - halfway) + noise * sizes
+    apart = differ(restarted, straight, allowance) & np.isfinite(straight)
+    if count:  # an output may be a small difference of states, and so show the solver's noise
+        apart[count:] &= differ(restarted, straight, 0.3 * abs(straight - halfway), 1e-2)[count:]
+    return bool(apart.any())
+
+
+def hidden_states_show(
+    instance: Instance,
+    engine: Engine,
+    plan: Plan,
+    places: tuple[Place, Place],
+    steps: tuple[float, float],
+    snapshot: int,
+) -> bool:
+    """Co-Simulation: whether any short step leaves more behind than the states.
+
+    From `snapshot`, at the time of `places`, a short step is taken from each place. The same states
+    are then written for a long one. A sampled value may make the two differ once, but a hidden
+    state does so again a short step later.
+    """
+    (home, other), (short, long) = places, steps
+    count = len(plan.estimated)
+    taken: list[int] = []
+
+    def point(place: Place) -> Array:
+        return np.concatenate((place.states, place.parameters[:count]))
+
+    def after(place: Place, time: float, origin: int) -> int:
+        interval = Interval(time, time + short, place.inputs, place.inputs)
+        if not engine.advance(point(place), interval, origin):
+            raise CallError(engine.last_failure)
+        taken.append(instance.save())
+        return taken[-1]
+
+    def shows(time: float, origins: list[int]) -> bool:
+        interval = Interval(time, time + long, home.inputs, home.inputs)
+        start = point(home).reshape(1, 1, -1)
+        first, second = (engine.propagate(start, interval, None, o).values for o in origins)
+        noise = 3 * max(plan.tolerance, 1e-6)
+        return bool(differ(first, second, noise * np.array(plan.scales), noise).any())
+
+    try:
+        time = home.time
+        for _ in range(2):
+            origins = [after(place, time, snapshot) for place in (home, other)]
+            time, snapshot = time + short, origins[0]
+            if not shows(time, origins):
+                return False
+        return True
+    except CallError as error:
+        if error.fatal:
+            raise
+        return False
+    finally:
+        for extra in taken:
+            instance.forget(extra)

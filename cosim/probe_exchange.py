@@ -1,0 +1,380 @@
+"""The probe of Model Exchange: what the FMU does, whatever its flags say."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from cosim import trial
+from cosim.bench import Bench
+from cosim.driver import Place
+from cosim.errors import CallError, listing
+from cosim.instance import Instance
+from cosim.request import Request
+from cosim.scales import exchange_scales
+from cosim.sweep import Survey, survey
+from cosim.trial import HiddenStates, Unsound, Verdict, differ
+from estimators.model import Array
+
+_STATE_SETS = ("$STATESET", "stateSelect.set")
+_TOUR_STOPS = 24
+
+
+def probe_exchange(instance: Instance, request: Request) -> Verdict:
+    """Find the cheapest sound way to run Model Exchange, or raise `Unsound`.
+
+    The probe stays at the start, within 2% of each state, unless the FMU has events to explore.
+    """
+    if not request.declared:
+        raise Unsound("Model Exchange does not declare the states that were named.")
+    if any(mark in state.name for state in request.states for mark in _STATE_SETS):
+        raise HiddenStates(
+            "The FMU chooses its states anew as it runs. Fix the choice with "
+            "stateSelect=StateSelect.always, and export it again."
+        )
+    return _Probe(instance, request).run()
+
+
+class _Probe:
+    def __init__(self, instance: Instance, request: Request) -> None:
+        self._instance, self._request = instance, request
+        self._description = request.description
+        plan = request.plan("model-exchange")
+        self._verdict = Verdict("model-exchange", plan, np.empty(0))
+        self._say = self._verdict.findings.append
+        self._bench = Bench(instance, plan)
+
+    def run(self) -> Verdict:
+        self._initialise()
+        places = self._evaluable_places()
+        if places is None:
+            self._say("The FMU cannot be evaluated near its start, so nothing of it is trusted.")
+            self._verdict.suspect = True
+            self._verdict.writes_parameters = False
+            self._amend(start="reset")
+            self._keep_memory(Survey("it may have some" if self._has_events() else ""))
+            return self._verdict
+        self._home, self._other = places
+        self._verdict.trial = self._other
+        self._check_reset()
+        self._check_writes()
+        self._choose_reads()
+        self._check_history()
+        self._check_parameters()
+        found = self._survey()
+        if not found.memory:
+            self._choose_start()
+        self._keep_memory(found)
+        return self._verdict
+
+    def _amend(self, **changes: object) -> None:
+        self._verdict.plan = replace(self._verdict.plan, **changes)  # type: ignore[arg-type]
+        self._bench = Bench(self._instance, self._verdict.plan)
+        self._bench.driver.spoiled = True
+
+    def _initialise(self) -> None:
+        request, driver = self._request, self._bench.driver
+        parameters = trial.initial_parameters(request)
+        try:
+            driver.initialise(parameters)
+            states = driver.states()
+            trial.check_settings(self._instance, request)
+        except CallError as error:
+            raise trial.initialisation_failure(request, error) from error
+        self._start = Place(
+            request.start_time, states, parameters, np.array(request.initial_inputs)
+        )
+        self._verdict.start = self._verdict.trial = self._start
+        self._first_reading = self._bench.visit(self._start)
+        estimated = parameters[: len(request.estimated)]
+        self._verdict.initial_state = np.concatenate((states, estimated))
+        timed = math.isfinite(driver.next_time)
+        claims = self._description.claims["model-exchange"]
+        self._scales = exchange_scales(self._bench, request, self._start)
+        sizes = trial.known_scales(request, request.estimated, estimated)
+        self._amend(
+            scales=(*self._scales.tolist(), *(float(size or 1.0) for size in sizes)),
+            time_events=timed,
+            step_events=claims.completed_steps and not self._description.from_openmodelica,
+        )
+
+    def _has_events(self) -> bool:
+        plan = self._verdict.plan
+        return bool(plan.event_indicators or plan.time_events or self._bench.discrete)
+
+    def _evaluable_places(self) -> tuple[Place, Place] | None:
+        for place in trial.nearby(self._request, self._start, self._scales):
+            halfway = place._replace(
+                states=(place.states + self._start.states) / 2,
+                inputs=(place.inputs + self._start.inputs) / 2,
+            )
+            readings = (self._bench.fresh(candidate) for candidate in (place, halfway))
+            if all(
+                r is not None and np.isfinite(self._bench.essentials(r)).all() for r in readings
+            ):
+                return halfway, place
+        return None
+
+    def _check_reset(self) -> None:
+        bench = self._bench
+        bench.visit(self._other)
+        if not bench.agree(bench.fresh(self._start), self._first_reading, wholly=False):
+            self._instance.resets = False
+        if not self._instance.resets:
+            self._say("Reset does not work, so a new instance stands in for it.")
+
+    def _check_writes(self) -> None:
+        bench, other = self._bench, self._other
+        bench.fresh(other)
+        bench.driver.move(other.time, other.states, other.inputs)
+        bench.driver.rates()
+        if (lost := differ(bench.driver.states(), other.states, share=1e-6)).any():
+            names = listing(np.array([state.name for state in self._request.states])[lost])
+            raise Unsound(f"In Model Exchange, a write to {names} is ignored.")
+        self._say("Model Exchange takes written states.")
+
+    def _choose_reads(self) -> None:
+        """Compare what getReal gives before getDerivatives with what it gives after."""
+        plan, instance, driver = self._verdict.plan, self._instance, self._bench.driver
+        rates, outputs = instance.access(plan.derivatives), instance.access(plan.outputs)
+        self._bench.fresh(self._home)
+        driver.move(self._other.time, self._other.states, self._other.inputs)
+        early_outputs, early_rates = outputs.read(), None
+        with suppress(CallError):
+            early_rates = rates.read()
+        self._bench.fresh(self._home)
+        home_outputs = self._bench.driver.outputs()
+        self._bench.driver.move(self._other.time, self._other.states, self._other.inputs)
+        true_rates, late_outputs = instance.get_derivatives(), outputs.read()
+        gettable = early_rates is not None and not differ(early_rates, true_rates, share=1e-6).any()
+        apart = differ(early_outputs, late_outputs, share=1e-9)
+        stale_after = (apart & ~differ(late_outputs, home_outputs, share=0.0)).any()
+        stale_before = apart.any() and not stale_after and not plan.derivatives_by_get
+        by_get = gettable and not stale_before and not self._description.from_embedded_compiler
+        self._amend(
+            derivatives_by_get=by_get or plan.derivatives_by_get,
+            outputs_need_derivatives=bool(stale_before),
+        )
+        if stale_after:
+            self._say(
+                "Outputs are stale after getDerivatives, so derivatives are read as variables."
+            )
+        elif stale_before:
+            self._say("Outputs are fresh only after getDerivatives, so that is called first.")
+        else:
+            self._say("Outputs are fresh.")
+        self._check_outputs_follow()
+
+    def _check_outputs_follow(self) -> None:
+        """An output that only a step or an event updates would lag behind every point."""
+        bench, plan = self._bench, self._verdict.plan
+        count = len(plan.outputs)
+        before, written = bench.fresh(self._home), bench.visit(self._other)
+        if before is None or written is None or not count:
+            return
+        if not (self._description.from_openmodelica or self._description.from_embedded_compiler):
+            still = compress(self._request.outputs, before == written)
+            self._verdict.inert = [variable.name for variable in still]
+        with suppress(CallError):
+            if plan.step_events and bench.driver.instance.complete_step():
+                return
+            bench.driver.settle()
+            stale = differ(bench.read()[:count], written[:count], share=1e-6)
+            stale &= [not variable.slot.discrete for variable in self._request.outputs]
+            if stale.any():
+                names = listing(np.array([v.name for v in self._request.outputs])[stale])
+                raise Unsound(f"In Model Exchange, {names} is stale until a step or an event.")
+
+    def _check_history(self) -> None:
+        """A delay gives the present value at the start, and just after it the initial one."""
+        bench, start = self._bench, self._start
+        moment = start.time + max(1e-10, 16 * math.ulp(start.time))
+        later = self._other._replace(time=moment)
+        self._verdict.rewinds = self._rewinds(later)
+        if not self._description.from_openmodelica:
+            return
+        readings = []
+        for first in (self._home, self._other):
+            bench.fresh(first)
+            readings.append(bench.visit(later))
+        at_start = bench.fresh(self._other)
+        steady = bench.agree(bench.fresh(start), bench.fresh(start._replace(time=moment)))
+        jumps = (
+            at_start is not None
+            and readings[1] is not None
+            and differ(bench.essentials(at_start), bench.essentials(readings[1]), share=1e-3).any()
+        )
+        if (steady and jumps) or not (self._has_events() or bench.agree(*readings, wholly=False)):
+            raise HiddenStates(HISTORY)
+
+    def _rewinds(self, later: Place) -> bool:
+        bench = self._bench
+        before = bench.fresh(self._home)
+        bench.visit(later)
+        try:
+            if self._verdict.plan.step_events:
+                self._instance.complete_step()
+        except CallError as error:
+            bench.driver.note(error)
+            return False
+        return bench.visit(self._home) is not None or before is None
+
+    def _check_parameters(self) -> None:
+        """A reset is the truth. Only a tunable parameter that matches it is written directly."""
+        request, other = self._request, self._other
+        calculated = self._instance.access(trial.parameter_slots(self._description, free=False))
+        idle, indirect, in_event = [], [], []
+        for variable, place in trial.changed_parameters(request, other):
+            base, truth = self._bench.fresh(other), self._bench.fresh(place)
+            if base is None or truth is None:
+                indirect.append(variable.name)
+                continue
+            dependants = calculated.read()
+            if np.array_equal(self._bench.essentials(base), self._bench.essentials(truth)):
+                idle.append(variable.name)
+            mode = self._write_mode(variable.variability, place, truth, dependants)
+            if mode is None:
+                indirect.append(variable.name)
+            in_event.append(mode == "event")
+        self._set_parameter_mode(discrete=any(in_event))
+        self._verdict.writes_parameters = not indirect
+        trial.report_parameters(self._verdict, request, idle, indirect)
+
+    def _write_mode(
+        self, variability: str, place: Place, truth: Array, dependants: Array
+    ) -> str | None:
+        fixed = variability == "fixed" or self._description.from_openmodelica
+        if fixed and variability != "continuous":
+            return None
+        calculated = self._instance.access(trial.parameter_slots(self._description, free=False))
+        for mode in ("continuous", "event"):
+            self._set_parameter_mode(discrete=mode == "event")
+            self._bench.fresh(self._other)
+            written = self._bench.visit(place)
+            if self._bench.agree(written, truth, wholly=False) and not (
+                differ(calculated.read(), dependants).any()
+            ):
+                return mode
+        return None
+
+    def _set_parameter_mode(self, *, discrete: bool) -> None:
+        plan = self._verdict.plan
+        marked = {slot: slot._replace(discrete=discrete) for slot in plan.estimated}
+        self._amend(
+            estimated=tuple(marked.values()),
+            disturbances=tuple(
+                item
+                if item.slot in plan.inputs
+                else item._replace(slot=item.slot._replace(discrete=discrete))
+                for item in plan.disturbances
+            ),
+        )
+
+    def _survey(self) -> Survey:
+        plan, bench = self._verdict.plan, self._bench
+        if not (self._has_events() or bench.driver.held.any()):
+            self._say("It has no events.")
+            self._verdict.suspect = plan.step_events
+            return Survey()
+        found = survey(bench, self._request, self._home, self._other, self._scales)
+        unseen = plan.event_indicators - found.crossed
+        if not found.memory and bench.discrete and (unseen or self._unexplained()):
+            found.memory = f"{listing(v.name for v in bench.discrete)} may hold some"
+        if not found.memory:
+            self._verdict.suspect = bool(unseen) or plan.step_events
+            self._say("Its events only switch between branches, and leave no memory.")
+        return found
+
+    def _unexplained(self) -> bool:
+        """Whether discrete variables may change in a step event, which no sweep can provoke."""
+        plan = self._verdict.plan
+        switches = plan.event_indicators or self._bench.driver.held.any()
+        return plan.step_events and not switches
+
+    def _choose_start(self) -> None:
+        """The cheapest start after which a point does not feel the one before it."""
+        bench, home = self._bench, self._home
+        before = bench.fresh(home)
+        bench.visit(self._other)
+        if self._verdict.plan.step_events:
+            with suppress(CallError):
+                self._instance.complete_step()
+        if not bench.agree(bench.visit(home), before, wholly=False):
+            raise HiddenStates(HISTORY)
+        if not self._verdict.writes_parameters:
+            self._amend(start="reset")
+        elif self._verdict.rewinds:
+            self._amend(start="nothing")
+        else:
+            self._say("Time cannot be set back, so each point starts anew.")
+            self._amend(start="restore" if self._restores([self._other, home]) else "reset")
+
+    def _keep_memory(self, found: Survey) -> None:
+        if not found.memory:
+            return
+        verdict = self._verdict
+        self._say(f"It has discrete memory: {found.memory}.")
+        self._amend(time_events=verdict.plan.time_events or not self._description.from_openmodelica)
+        tour = found.tour[:_TOUR_STOPS] or [self._start]
+        if verdict.writes_parameters and self._restores(tour):
+            self._say("Restoring a saved state is exact, so each point starts from one.")
+            verdict.memory = "snapshots"
+            self._amend(start="restore")
+        else:
+            self._say(
+                "No saved state can carry that memory, so the FMU is reset and its past events "
+                "are replayed whenever a point has changed it."
+            )
+            verdict.memory = "replay"
+            self._amend(start="nothing", recover=False)
+
+    def _restores(self, tour: list[Place]) -> bool:
+        """Whether the tour goes on from each saved state as it did when it was saved.
+
+        OpenModelica restores neither pre() values nor schedules, which a short tour could miss.
+        """
+        claims = self._description.claims["model-exchange"]
+        if not claims.get_set_state or self._description.from_openmodelica:
+            return False
+        exact = False
+        try:
+            exact = self._retrace(tour, serialised=False)
+            self._verdict.serialises = (
+                exact and claims.serialises and self._retrace(tour, serialised=True)
+            )
+        except CallError as error:
+            self._bench.driver.note(error)
+        return exact
+
+    def _retrace(self, tour: list[Place], *, serialised: bool) -> bool:
+        instance = self._instance
+        bench = Bench(instance, self._verdict.plan)
+        bench.fresh(self._start)
+        stops = []
+        for place in tour:
+            bench.driver.enter_event()
+            snapshot = instance.save()
+            if serialised:
+                copy = instance.deserialise(instance.serialise(snapshot))
+                instance.forget(snapshot)
+                snapshot = copy
+            stops.append((snapshot, place, bench.visit(place), bench.driver.next_time))
+        exact = True
+        for index in [*range(len(stops))[::-1], *range(0, len(stops), 3)]:
+            bench.driver.restore(stops[index][0])
+            for _, place, reading, next_time in stops[index : index + 2]:
+                exact &= bench.agree(bench.visit(place), reading)
+                exact &= bench.driver.next_time == next_time
+        for snapshot, *_ in stops:
+            instance.forget(snapshot)
+        return exact
+
+
+HISTORY = (
+    "The FMU depends on its past as well as on its states, as with delay(). Replace the delay by "
+    "a chain of lags, and export it again."
+)
