@@ -1,0 +1,28 @@
+"""The `fmukf` command. Each command imports what it needs only when it runs."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import NoReturn
+
+from scenarios.cli import supervisor
+
+_LOAD_FMUS = frozenset({"init", "inspect", "reproduce", "run", "stream", "tune"})
+
+
+def main() -> NoReturn:
+    """Exit with 0 when done, 2 when the user's input is at fault, and 1 when the run failed."""
+    # The matrices are small, and Monte Carlo runs fill the cores better than BLAS would.
+    for library in ("OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
+    debug = "--debug" in sys.argv[1:]
+    loads_fmus = bool(arguments) and arguments[0] in _LOAD_FMUS
+    if loads_fmus and not supervisor.is_child() and not {"--help", "-h"} & set(arguments):
+        sys.exit(supervisor.supervise(sys.argv[1:]))
+
+    from scenarios.cli.execution import execute
+
+    with supervisor.reporting() as report:
+        sys.exit(report(execute(arguments, debug)))

@@ -1,0 +1,68 @@
+"""One estimator on one run: filter, smooth, forecast, and compute the soft sensors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from estimators import Estimates, Gaussian, Track
+from estimators.model import Array
+from scenarios.bench import Bench
+from scenarios.experiment import Experiment, future
+from scenarios.record import Trace
+from scenarios.soft_sensors import soft_sensors
+
+OnRow = Callable[[int, Array, Array], None]
+
+_COVARIANCE_NUMBERS = 20_000_000  # past this, only standard deviations are kept
+
+
+class Estimation:
+    """The steps in the order that they are taken: `filter`, then any of the others."""
+
+    def __init__(self, bench: Bench, name: str, experiment: Experiment, run: int) -> None:
+        self._bench, self._samples, self._run = bench, experiment.samples, run
+        self._estimator = bench.estimator(name)
+        self._prior = Gaussian(bench.prior.mean + experiment.prior_shift, bench.prior.covariance)
+        self._track: Track = self._estimator.start(self._prior, first_run=run)
+        job = bench.job
+        width = len(job.estimated) ** 2 + len(job.settings.measurements) ** 2
+        self._covariances = bool(job.derived) or len(self._samples) * width <= _COVARIANCE_NUMBERS
+
+    def filter(self, on_row: OnRow) -> Estimates:
+        estimates = self._track.run(self._samples, covariances=self._covariances, on_row=on_row)
+        return self._named(estimates)
+
+    def smooth(self, on_row: OnRow) -> Estimates:
+        estimates = self._estimator.smooth(
+            self._prior,
+            self._samples,
+            covariances=self._covariances,
+            first_run=self._run,
+            on_row=on_row,
+        )
+        return self._named(estimates)
+
+    def forecast(self, filtered: Estimates) -> Trace | None:
+        """The rows of `[forecast]`. Every measured variable is a soft sensor there."""
+        job, ahead = self._bench.job, future(self._bench.job, self._samples)
+        if ahead is None or filtered.divergences:
+            return None
+        estimates = self._named(self._track.run(ahead))
+        wanted = dict.fromkeys([*job.settings.measurements, *job.derived])
+        names = [name for name in wanted if name not in job.estimated]
+        sensors = soft_sensors(self._bench, names, ahead, estimates, past=(self._samples, filtered))
+        return Trace(estimates, sensors)
+
+    def trace(self, estimates: Estimates) -> Trace:
+        sensors = soft_sensors(self._bench, self._bench.job.derived, self._samples, estimates)
+        return Trace(estimates, sensors)
+
+    def _named(self, estimates: Estimates) -> Estimates:
+        """Under the scenario's names, where those differ from the FMU's."""
+        job = self._bench.job
+        return replace(
+            estimates,
+            state_names=tuple(job.estimated),
+            output_names=tuple(job.settings.measurements),
+        )

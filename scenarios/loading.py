@@ -1,0 +1,233 @@
+"""Read a scenario: a file, a bundled name or a dictionary, with the user's changes applied."""
+
+from __future__ import annotations
+
+import codecs
+import copy
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from scenarios.complaints import complaints
+from scenarios.errors import ScenarioError, suggest
+from scenarios.library import bundled_scenarios
+from scenarios.schema import FORMAT, Parameter, Settings
+
+Document = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked scenario. Make one with `load`; paths in it are relative to `folder`."""
+
+    settings: Settings
+    document: Document
+    folder: Path
+    file: Path | None = None
+
+    @property
+    def name(self) -> str:
+        return self.file.stem if self.file else "scenario"
+
+    def fault(self, *problems: str) -> ScenarioError:
+        """The error for these problems, all at once, under the file's name."""
+        return _fault(self.file, problems)
+
+    def changed(self, changes: Mapping[str, Any]) -> Scenario:
+        """A copy with new values for dotted keys, such as {"states.Tw.std": 0.2}."""
+        return _checked(with_changes(self.document, changes), self.folder, self.file)
+
+
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+
+def load(
+    scenario: ScenarioLike,
+    *,
+    variant: str | None = None,
+    model: str | os.PathLike[str] | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """Read and check a scenario: a TOML file, a bundled name, or the same tables in a dictionary.
+
+    `variant` applies one of the file's `[variants]`, `model` swaps the model, and `changes` sets
+    dotted keys, in that order. Raises ScenarioError, which lists every fault found.
+    """
+    if isinstance(scenario, Scenario):
+        document, folder, file = scenario.document, scenario.folder, scenario.file
+    elif isinstance(scenario, Mapping):
+        document, folder, file = {"format": FORMAT, **_plain(scenario)}, Path.cwd(), None
+    else:
+        file = _find(os.fspath(scenario))
+        document, folder = _parse(file), file.absolute().parent
+    document = copy.deepcopy(document)
+    if variant is not None:
+        variants = document.get("variants", {})
+        if not isinstance(variants, dict) or not isinstance(variants.get(variant), dict):
+            raise _fault(file, [f'there is no [variants] "{variant}".{suggest(variant, variants)}'])
+        _merge(document, variants[variant])
+    if model is not None:
+        _swap_model(document, os.fspath(model))
+    return _checked(with_changes(document, changes or {}), folder, file)
+
+
+def parse_change(text: str) -> tuple[str, Any]:
+    """Split KEY=VALUE. The value is read as TOML, or else taken as text."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise ScenarioError(
+            f'--set needs KEY=VALUE, such as estimators.ukf.alpha=0.5, not "{text}".'
+        )
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
+def with_changes(document: Document, changes: Mapping[str, Any]) -> Document:
+    """A copy of the document with dotted keys set. None removes a key."""
+    document = copy.deepcopy(document)
+    for dotted, value in changes.items():
+        *tables, last = key_path(document, dotted)
+        table = document
+        for key in tables:
+            inner = table.setdefault(key, {})
+            if not isinstance(inner, dict):
+                raise ScenarioError(
+                    f'Cannot set {dotted}: "{key}" is {inner!r}, not a table. Set it whole.'
+                )
+            table = inner
+        if value is None:
+            table.pop(last, None)
+        else:
+            table[last] = _plain(value)
+    return document
+
+
+def key_path(document: Mapping[str, Any], dotted: str) -> list[str]:
+    """The keys that a dotted key stands for. A name with dots needs quotes only when it is new."""
+    pieces = [""]
+    quote = ""
+    for character in dotted:
+        if character == quote or (character in "\"'" and not quote and not pieces[-1]):
+            quote = "" if quote else character
+        elif character == "." and not quote:
+            pieces.append("")
+        else:
+            pieces[-1] += character
+    path: list[str] = []
+    table: Any = document
+    while pieces:
+        known = table if isinstance(table, Mapping) else {}
+        count = next((n for n in range(len(pieces), 1, -1) if ".".join(pieces[:n]) in known), 1)
+        if path[-1:] == ["names"] or (path == ["parameters"] and pieces[-1] not in _ENTRY_KEYS):
+            count = len(pieces)
+        path.append(".".join(pieces[:count]))
+        table, pieces = known.get(path[-1]), pieces[count:]
+    return path
+
+
+_ENTRY_KEYS = frozenset(Parameter.model_fields)
+
+
+def read_text(file: Path) -> str:
+    """A text file as editors save it: UTF-8, or UTF-16 with a byte-order mark."""
+    raw = file.read_bytes()
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise _fault(file, [f"line {line} is not UTF-8 text. Save the file as UTF-8."]) from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _find(name: str) -> Path:
+    bundled = bundled_scenarios()
+    if Path(name).is_file():
+        return Path(name)
+    if name in bundled:
+        return bundled[name]
+    nearby = [str(path) for path in sorted(Path(name).parent.glob("*.toml"))]
+    raise ScenarioError(
+        f'"{name}" is neither a scenario file nor a bundled scenario.'
+        + suggest(name, [*nearby, *bundled])
+    )
+
+
+def _parse(file: Path) -> Document:
+    if file.suffix.lower() in (".mo", ".fmu"):
+        raise _fault(file, [f"this is a model. `fmukf init {file}` writes a scenario for it."])
+    try:
+        document = tomllib.loads(read_text(file))
+    except OSError as error:
+        raise _fault(file, [f"cannot be read: {error.strerror}."]) from None
+    except tomllib.TOMLDecodeError as error:
+        hint = " Write paths with / or in single quotes." if "\\" in str(error) else ""
+        raise _fault(file, [f"not valid TOML: {error}.{hint}"]) from None
+    return document
+
+
+def _checked(document: Document, folder: Path, file: Path | None) -> Scenario:
+    number = document.get("format")
+    if number is None:
+        raise _fault(file, [f"the first line should be: format = {FORMAT}"])
+    if number != FORMAT or isinstance(number, bool):
+        problem = f"format = {number!r}, but this release reads format {FORMAT}."
+        raise _fault(file, [f"{problem} A newer file needs a newer fmukf."])
+    tables = {key: value for key, value in document.items() if key != "variants"}
+    try:
+        return Scenario(Settings.model_validate(tables), document, folder, file)
+    except ValidationError as error:
+        raise _fault(file, complaints(error, Settings, tables)) from None
+
+
+def _fault(file: Path | None, problems: Sequence[str]) -> ScenarioError:
+    where = f"{file.name}: " if file else ""
+    if len(problems) == 1:
+        return ScenarioError(where + problems[0])
+    lines = "".join(f"\n  - {problem}" for problem in problems)
+    return ScenarioError(f"{where}{len(problems)} problems:{lines}")
+
+
+def _merge(document: Document, changes: Mapping[str, Any]) -> None:
+    for key, value in changes.items():
+        if isinstance(value, dict) and isinstance(document.get(key), dict):
+            _merge(document[key], value)
+        else:
+            document[key] = copy.deepcopy(value)
+
+
+def _swap_model(document: Document, model: str) -> None:
+    table = document.setdefault("model", {})
+    if not isinstance(table, dict):
+        return  # the schema reports it
+    path = Path(model)
+    if not path.is_dir() and not _declares(path, table.get("name")):
+        table.pop("name", None)
+    table["path"] = str(path.absolute()) if path.exists() or path.suffix else model
+
+
+def _declares(path: Path, name: Any) -> bool:
+    """Whether a Modelica file mentions the class that the scenario names."""
+    if not (isinstance(name, str) and path.suffix == ".mo" and path.is_file()):
+        return False
+    words = re.findall(r"\w+", path.read_text(encoding="utf-8", errors="replace"))
+    return all(part in words for part in name.split("."))
+
+
+def _plain(value: Any) -> Any:
+    """Python values as TOML would give them: paths as text, NumPy values as numbers and lists."""
+    if isinstance(value, Mapping):
+        return {key: _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -1,0 +1,169 @@
+"""Check every name in a scenario against its models, and list all the mismatches."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator
+
+from scenarios.errors import suggest
+from scenarios.plant import Plant
+from scenarios.schema import Parameter, Settings
+from scenarios.simulation_table import Controller, Simulation, TrueState
+
+Faults = Iterator[str]
+
+
+def model_mismatches(settings: Settings, plant: Plant) -> Faults:
+    """Where the scenario and the estimators' model disagree."""
+    states = plant.states(settings.states)
+    estimated = states + list(settings.estimated_parameters)
+    yield from _own_table("[model]", plant)
+    yield from _unknown("[states]", settings.states, plant, "a state", _real_among(plant, states))
+    yield from _unknown("[parameters]", settings.parameters, plant, "a parameter", plant.parameters)
+    yield from _inputs("[inputs]", settings.inputs, plant)
+    for table, names in (
+        ("[measurements]", settings.measurements),
+        ("[truth]", settings.truth),
+        ("[report] soft_sensors:", settings.report.soft_sensors),
+        ("[[constraints]]", [entry.variable for entry in settings.constraints if entry.variable]),
+    ):
+        yield from _unknown(table, names, plant, "a variable", _numeric(plant))
+    varying = [name for name, entry in settings.parameters.items() if isinstance(entry, Parameter)]
+    shaken = [name for name, entry in settings.inputs.items() if entry.disturbance]
+    for name in varying + shaken:
+        if name in plant.variables and plant.variables[name].type != "real":
+            yield f'"{name}" is {plant.variables[name].type}; only a real can be uncertain.'
+    for constraint in settings.constraints:
+        yield from _outside("[[constraints]]", constraint.terms or (), estimated, "estimated")
+    yield from _outside("[report] phase:", settings.report.phase or (), estimated, "estimated")
+    shown = [*estimated, *settings.measurements, *settings.report.soft_sensors]
+    what = "estimated, measured or a soft sensor"
+    yield from _outside("[report] variables:", settings.report.variables or (), shown, what)
+    yield from _outside("[truth]", set(settings.truth) & set(plant.variables), shown, what)
+    yield from _correlations(settings, estimated)
+    if settings.estimators and not estimated:
+        yield (
+            f"{plant.label} declares no states, so there is nothing to estimate. Name them under "
+            "[states], or give a parameter a std."
+        )
+
+
+def simulation_mismatches(settings: Settings, simulation: Simulation, truth: Plant) -> Faults:
+    """Where `[simulation]` and the true plant disagree."""
+    table = "[simulation.states]"
+    states = _real_among(truth, truth.states([*settings.states, *simulation.states]))
+    yield from _unknown(table, simulation.states, truth, "a state", states)
+    table = "[simulation.parameters]"
+    yield from _unknown(table, simulation.parameters, truth, "a parameter", truth.parameters)
+    yield from _outside(
+        "[simulation.sensors]", simulation.sensors, settings.measurements, "measured"
+    )
+    for name, entry in [*simulation.states.items(), *simulation.parameters.items()]:
+        if isinstance(entry, TrueState) and entry.min > entry.max:
+            yield f'[simulation] "{name}" has a min above its max.'
+    if simulation.model is not None:
+        yield from _own_table("[simulation.model]", truth)
+        yield from _inputs("[inputs]", settings.inputs, truth)
+        yield from _unknown(
+            "[measurements]", settings.measurements, truth, "a variable", _numeric(truth)
+        )
+
+
+def controller_mismatches(
+    settings: Settings, controller: Controller, model: Plant, estimated: Collection[str]
+) -> Faults:
+    """Where `[simulation.controller]` and its model disagree."""
+    table = "[simulation.controller]"
+    yield from _own_table(table, model)
+    yield from _inputs(f"{table} inputs:", controller.inputs, model)
+    yield from _unknown(
+        f"{table} parameters:", controller.parameters, model, "a parameter", model.parameters
+    )
+    outputs = [entry.controller for entry in settings.inputs.values() if entry.controller]
+    yield from _unknown("[inputs] controller:", outputs, model, "a variable", _numeric(model))
+    if not outputs:
+        yield f'{table} sets no input. Give one under [inputs] as {{ controller = "its output" }}.'
+    entries = controller.inputs.values()
+    estimates = [entry.estimate for entry in entries if entry.estimate]
+    readings = [entry.measurement for entry in entries if entry.measurement]
+    yield from _outside(f"{table} estimate:", estimates, estimated, "estimated")
+    yield from _outside(f"{table} measurement:", readings, settings.measurements, "measured")
+    if controller.estimator is not None:
+        yield from _outside(table, [controller.estimator], settings.estimators, "an estimator")
+    elif estimates and len(settings.estimators) != 1:
+        yield f"{table} reads estimates, so it needs estimator = the name of one of [estimators]."
+
+
+def _numeric(plant: Plant) -> list[str]:
+    return [name for name, variable in plant.variables.items() if variable.numeric]
+
+
+def _real_among(plant: Plant, names: Collection[str]) -> list[str]:
+    """The names that the model has. An FMU that declares no states may have any real as one."""
+    declared = plant.description.states or plant.table.states
+    return [
+        name
+        for name, variable in plant.variables.items()
+        if variable.type == "real" and (name in names or not declared)
+    ]
+
+
+def _own_table(table: str, plant: Plant) -> Faults:
+    own = plant.description.variables
+    yield from _unknown(f"{table} names:", plant.table.names.values(), plant, "a variable", own)
+    yield from _unknown(
+        f"{table} states:", plant.table.states or (), plant, "a variable", plant.variables
+    )
+
+
+def _inputs(table: str, given: Collection[str], plant: Plant) -> Faults:
+    yield from _unknown(table, given, plant, "an input", plant.inputs)
+    for name in plant.inputs:
+        if name not in given:
+            start = plant.variables[name].start
+            yield (
+                f'{table} lacks "{name}", an input of {plant.label}. Give it a column, or a '
+                f"constant: {{ value = {float(start or 0):g} }}."
+            )
+
+
+def _unknown(
+    table: str, names: Iterable[str], plant: Plant, what: str, valid: Collection[str]
+) -> Faults:
+    known = set(valid)
+    for name in names:
+        if name in known or (name in plant.table.names and name not in plant.variables):
+            continue  # a name that is mapped to nothing is reported once, under [model] names
+        yield f'{table} "{name}" is not {what} of {plant.label}.{_instead(name, plant, valid)}'
+
+
+def _instead(name: str, plant: Plant, valid: Collection[str]) -> str:
+    for kind, names in (
+        ("a state; it belongs under [states]", plant.states(())),
+        ("an input; it belongs under [inputs]", plant.inputs),
+        ("a parameter; it belongs under [parameters]", plant.parameters),
+    ):
+        if name in names:
+            return f" It is {kind}."
+    if name in plant.variables:
+        return f" The model computes it.{suggest(name, valid)}"
+    return suggest(name, valid)
+
+
+def _outside(table: str, names: Iterable[str], valid: Collection[str], what: str) -> Faults:
+    for name in names:
+        if name not in valid:
+            yield f'{table} "{name}" is not {what}.{suggest(name, valid)}'
+
+
+def _correlations(settings: Settings, estimated: Collection[str]) -> Faults:
+    state = estimated, "estimated"
+    sensor = settings.measurements, "measured"
+    shaken = settings.disturbances, "given a disturbance"
+    sides = {"measurement": (sensor, sensor), "disturbance": (shaken, shaken)}
+    sides["noise_measurement"] = state, sensor
+    for key, pairs in settings.correlations:
+        for first, second, _ in pairs:
+            for name, side in zip((first, second), sides.get(key, (state, state)), strict=True):
+                yield from _outside(f"[correlations] {key}:", [name], *side)
+            if first == second and key != "noise_measurement":
+                yield f'[correlations] {key}: "{first}" is paired with itself.'
