@@ -12,6 +12,7 @@ from .model import Array
 DEPENDENT = 1e-14  # a column's own share of its standard deviation, below which it is round-off
 CANCELLED = 1e-12  # the same for a variance from which the negative row was subtracted
 EXHAUSTED = 2e-15  # what Cholesky may leave of a variance, as round-off
+RUNAWAY = 1e9  # a prediction this many times its measurement plus std has lost the plant
 RESOLVED = 2e-8  # spread² ≥ this · |mean|/std keeps round-off in the mean near 1e-8 std
 SMALLEST_STEP = 1e-8  # of a finite difference, relative to the mean
 SERIES_RADIUS = 0.25  # with SERIES_TERMS, this makes the diffusion series exact to 1e-13
@@ -42,7 +43,7 @@ def square_root(matrix: Array, rows: Array) -> None:
     rows[~np.isfinite(matrix).all(axis=(1, 2))] = np.nan
 
 
-def _stack(rows: Array, noise: Array | None) -> Array:
+def stack(rows: Array, noise: Array | None) -> Array:
     """A copy of the rows, with those of the noise below them and flush left."""
     runs, count, width = rows.shape
     stacked = np.zeros((runs, count + (0 if noise is None else noise.shape[1]), width))
@@ -89,9 +90,9 @@ def triangularise(
     negative: bool,
 ) -> bool:
     width, least = rows.shape[2], 0.0 if floor is None else floor
-    root[:], indefinite[:] = _eliminate(_stack(rows, noise), negative, least, width)
+    root[:], indefinite[:] = _eliminate(stack(rows, noise), negative, least, width)
     if indefinite.any():
-        stacked = _stack(rows, noise)
+        stacked = stack(rows, noise)
         stacked[indefinite, 0] = 0
         root[:] = _eliminate(stacked, negative, least, width)[0]
     return bool(indefinite.any())
@@ -131,7 +132,10 @@ def perturb(mean: Array, rows: Array, limits: Array, points: Array, perturbation
     axis = np.arange(mean.shape[1])
     points[:] = mean[:, None]
     if points.shape[1] == 2 * len(axis) + 1:
-        points[:, 1 + 2 * axis, axis], points[:, 2 + 2 * axis, axis] = above, below
+        # At a bound both points lie on one side, which is still second order.
+        up, down = above - mean, mean - below
+        points[:, 1 + 2 * axis, axis] = np.where(4 * up < down, mean - down / 2, above)
+        points[:, 2 + 2 * axis, axis] = np.where(4 * down < up, mean + up / 2, below)
     else:
         points[:, 1 + axis, axis] = np.where(2 * (above - mean) >= mean - below, above, below)
 
@@ -139,11 +143,13 @@ def perturb(mean: Array, rows: Array, limits: Array, points: Array, perturbation
 def slopes(points: Array, values: Array, value: Array, transposed: Array) -> None:
     axis = np.arange(points.shape[2])
     central = points.shape[1] == 2 * len(axis) + 1
-    ahead, behind = (1 + 2 * axis, 2 + 2 * axis) if central else (1 + axis, 0 * axis)
-    step = points[:, ahead, axis] - points[:, behind, axis]
+    first, second = (1 + 2 * axis, 2 + 2 * axis) if central else (1 + axis, 0 * axis)
+    a, b = ((points[:, at, axis] - points[:, 0])[:, :, None] for at in (first, second))
+    parabola = (a != 0) & (b != 0) & (a != b)
+    share = np.where(parabola, b / np.where(parabola, b - a, 1), a != 0)
     value[:] = values[:, 0]
-    rise = values[:, ahead] - values[:, behind]
-    transposed[:] = rise / np.where(step == 0, np.inf, step)[:, :, None]
+    transposed[:] = share / np.where(a != 0, a, np.inf) * (values[:, first] - values[:, :1])
+    transposed += (1 - share) / np.where(b != 0, b, np.inf) * (values[:, second] - values[:, :1])
 
 
 def correct(
@@ -167,13 +173,14 @@ def correct(
     outputs, innovation = predicted.shape[1], measurements - predicted
     indefinite = np.zeros(len(mean), dtype=bool)
     for _ in range(2):
-        joint = _stack(np.concatenate([output_rows, rows], axis=2), noise)
+        joint = stack(np.concatenate([output_rows, rows], axis=2), noise)
         joint[indefinite, :1] = 0
         seen = joint[:, :, :outputs]
         full = (_signs(joint, negative) * seen).mT @ seen
         innovation_covariance[:] = np.triu(full) + np.triu(full, 1).mT
         variance = full.diagonal(0, 1, 2)
-        outlier = (variance > 0) & (np.abs(innovation) / gate > np.sqrt(np.abs(variance)))
+        std = np.sqrt(np.where(variance > 0, variance, np.inf))
+        outlier = np.abs(innovation) > gate * std
         offered = ~np.isnan(measurements) & ~outlier
         seen *= offered[:, None]
         top, first = _eliminate(joint, negative, 0.0 if floor is None else floor, outputs)
@@ -186,7 +193,8 @@ def correct(
     _apply_innovation(top, np.where(used, innovation, 0), mean, new_mean, nis, log_likelihood)
     idle = ~used.any(axis=1)
     nis[idle] = np.nan
-    events[:] = np.transpose([outlier.sum(1), (offered & ~used).sum(1), indefinite, idle])
+    lost = np.abs(predicted) / RUNAWAY > np.abs(measurements) + std
+    events.T[:] = outlier.sum(1), (offered & ~used).sum(1), indefinite, idle, lost.sum(1)
     return bool(events.any())
 
 
@@ -238,7 +246,7 @@ def integrate_diffusion(
         growth, total = growth + power, total + term
     for level in range(doublings.max(initial=0)):
         going = (level < doublings)[:, None, None]
-        carried = total + growth @ total
-        total = np.where(going, total + carried + carried @ growth.mT, total)
+        carried = (total + growth @ total).mT
+        total = np.where(going, total + (carried + growth @ carried), total)
         growth = np.where(going, 2 * growth + growth @ growth, growth)
     integral[:] = (total + total.mT) / 2

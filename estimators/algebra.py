@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _reference
+from ._compression import compress
 from .model import Array
 
 try:
@@ -25,6 +26,8 @@ try:
     kernels: Any = _kernels
 except ImportError:
     kernels = _reference
+
+LARGE = 56  # from this many columns on, BLAS is faster than the kernels' own loops
 
 
 class Correction(NamedTuple):
@@ -36,7 +39,7 @@ class Correction(NamedTuple):
     nis: Array
     log_likelihood: Array
     used: np.ndarray  # (runs, outputs)
-    events: np.ndarray | None  # (runs, 4): outliers, redundant, indefinite, nothing used
+    events: np.ndarray | None  # (runs, 5): outliers, redundant, indefinite, none used, runaway
 
 
 def all_finite(mean: Array, matrix: Array) -> bool:
@@ -48,7 +51,7 @@ def covariance(rows: Array) -> Array:
     """AᵀA, exactly symmetric."""
     runs, _, width = rows.shape
     product = np.empty((runs, width, width))
-    kernels.gram(rows, product)
+    (kernels if width < LARGE else _reference).gram(rows, product)
     return product
 
 
@@ -74,6 +77,8 @@ def triangularise(
     result, otherwise None, marks those runs.
     """
     runs, _, width = rows.shape
+    if width >= LARGE:
+        rows, noise = compress(rows, noise, negative), None
     root, indefinite = np.empty((runs, width, width)), np.empty(runs, dtype=bool)
     any_indefinite = kernels.triangularise(rows, noise, floor, root, indefinite, negative)
     return root, indefinite if any_indefinite else None
@@ -144,6 +149,9 @@ def correct(
     """
     runs, width = mean.shape
     outputs = predicted.shape[1]
+    if outputs + width >= LARGE:
+        joint = compress(np.concatenate([output_rows, rows], axis=2), noise, negative)
+        output_rows, rows, noise = joint[:, :, :outputs], joint[:, :, outputs:], None
     results = (
         np.empty((runs, width)),
         np.empty((runs, width, width)),
@@ -152,7 +160,7 @@ def correct(
         np.empty(runs),
         np.empty((runs, outputs), dtype=bool),
     )
-    events = np.empty((runs, 4))
+    events = np.empty((runs, 5))
     eventful = kernels.correct(
         mean,
         rows,
@@ -196,5 +204,6 @@ def integrate_diffusion(transposed: Array, density: Array, duration: float) -> A
     duration. Unlike his block exponential this never forms exp(-At), so stiffness does no harm.
     """
     integral = np.empty(transposed.shape)
-    kernels.integrate_diffusion(transposed, density, integral, duration)
+    chosen = kernels if 2 * len(density) < LARGE else _reference
+    chosen.integrate_diffusion(transposed, density, integral, duration)
     return integral

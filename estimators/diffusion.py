@@ -12,6 +12,8 @@ from .model import Array, Interval, Model
 from .results import Repairs
 
 PERTURBATION = 1e-4
+DWARFED = 1e-6  # a difference below this share of the noise's std is lost in round-off
+NOTHING = np.empty(0)
 SHORTER = 8  # each trial step of a model without derivatives is this much shorter than the last
 TRIALS = 8
 NEAR_IDENTITY = 0.5
@@ -45,46 +47,56 @@ class Diffusion:
         duration = interval.end - interval.start
         moved = np.abs(after - before) + self.intensity * duration**0.5
         spread = np.concatenate([spread, moved[:, None]], axis=1)
-        if self.has_derivatives:
-            transposed = self._jacobian(before, after, spread, interval, repairs)
-            integral = algebra.integrate_diffusion(transposed, self.density, duration)
-        else:
-            integral = self._from_steps(before, spread, interval, repairs)
+        centre = (before + after) / 2 if self.has_derivatives else before
+        try:
+            return self._resolved(centre, spread, interval, repairs)
+        except RunFailure as failure:  # the chord may leave the model's domain, unlike the path
+            centre, runs = centre.copy(), list(failure.causes)
+            centre[runs] = before[runs]
+            return self._resolved(centre, spread, interval, repairs)
+
+    def _resolved(
+        self, centre: Array, spread: Array, interval: Interval, repairs: Repairs
+    ) -> Array:
+        """The rows, taken again with longer differences where the noise dwarfs the first ones.
+
+        A state that is near zero and known exactly has no size until the noise reaches it.
+        """
+        integrate = self._from_derivatives if self.has_derivatives else self._from_steps
+        points = algebra.perturb(centre, spread, self.limits, PERTURBATION, False)
+        integral = integrate(points, interval, repairs)
+        for _ in range(3):
+            steps = points[:, 1:].diagonal(0, 1, 2) - centre
+            dwarfed = steps * steps < DWARFED**2 * integral.diagonal(0, 1, 2)
+            if not np.count_nonzero(dwarfed):
+                break
+            runs = dwarfed.any(axis=1)
+            wider = np.concatenate([spread, algebra.square_root(integral)], axis=1)
+            points[runs] = algebra.perturb(centre, wider, self.limits, PERTURBATION, False)[runs]
+            integral = integrate(points, interval, [])
         return algebra.square_root(integral)
 
-    def _jacobian(
-        self, before: Array, after: Array, spread: Array, interval: Interval, repairs: Repairs
-    ) -> Array:
-        inputs = interval.inputs_start
-        if interval.inputs_end is not inputs:
-            inputs = (inputs + interval.inputs_end) / 2
-        row = Row(interval.start, inputs, before)
-        middle = (before + after) / 2
-        points = algebra.perturb(middle, spread, self.limits, PERTURBATION, False)
-        try:
-            rates = self.evaluator.derivatives(points, row, repairs)
-        except RunFailure as failure:  # the chord may leave the model's domain, unlike the path
-            runs = list(failure.causes)
-            middle[runs] = before[runs]
-            points = algebra.perturb(middle, spread, self.limits, PERTURBATION, False)
-            rates = self.evaluator.derivatives(points, row, repairs)
-        return algebra.slopes(points, rates)[1]
+    def _from_derivatives(self, points: Array, interval: Interval, repairs: Repairs) -> Array:
+        start, end, inputs, last = interval
+        if last is not inputs:
+            inputs = (inputs + last) / 2
+        rates = self.evaluator.derivatives(points, Row(start, inputs, NOTHING), repairs)
+        return algebra.integrate_diffusion(
+            algebra.slopes(points, rates)[1], self.density, end - start
+        )
 
-    def _from_steps(
-        self, mean: Array, spread: Array, interval: Interval, repairs: Repairs
-    ) -> Array:
+    def _from_steps(self, points: Array, interval: Interval, repairs: Repairs) -> Array:
         duration = interval.end - interval.start
-        points = algebra.perturb(mean, spread, self.limits, PERTURBATION, False)
         whole = algebra.slopes(points, self.evaluator.propagate(points, interval, repairs))[1]
         integral = (self.density + whole.mT @ self.density @ whole) * (duration / 2)
-        runs = np.arange(len(mean))
+        runs = np.arange(len(points))
         for trial in range(1, TRIALS + 1):
             part = _first_part(some_runs(interval, runs), float(SHORTER) ** -trial)
             if not len(runs) or part.end == part.start:
                 break
             values = self.evaluator.model.propagate(points[runs], part, None).values
             short = algebra.slopes(points[runs], np.ascontiguousarray(values))[1]
-            growth = short - np.eye(mean.shape[1])
+            growth = short - np.eye(points.shape[2])
             # A model that refuses a short step, or ignores its length, has no more to tell.
             usable = np.isfinite(short).all(axis=(1, 2)) & (short != whole[runs]).any(axis=(1, 2))
             near = usable & (balanced_norm(growth.mT) <= NEAR_IDENTITY)

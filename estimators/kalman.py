@@ -13,7 +13,7 @@ from .beliefs import Factored, block_diagonal, widen
 from .constraints import Constraints
 from .data import Gaussian, Noise, Samples
 from .diffusion import Diffusion
-from .errors import check_choice
+from .errors import RunFailure, check_choice
 from .evaluation import Evaluator, Row
 from .model import Array, Interval, Model
 from .projection import FeasibleSet
@@ -148,13 +148,31 @@ class KalmanFilter(Estimator[Factored]):
         """The updated belief, within the constraints. A run that used nothing keeps `joint`."""
         mean, root, covariance, nis, log_likelihood, used, events = found
         if events is not None:
-            *counts, idle = events.T.astype(int)
+            *counts, idle, runaway = events.T.astype(int)
+            if runaway.any():
+                raise self._runaway(joint, np.flatnonzero(runaway))
             kinds = ("outliers", "redundant_measurements", "indefinite_covariances")
             repairs += [pair for pair in zip(kinds, counts, strict=True) if pair[1].any()]
             idle = idle > 0
             mean[idle], root[idle] = joint.mean[idle], joint.root[idle]
         belief = self._settle(mean, root, repairs)
         return belief, Innovation(predicted, covariance, nis, log_likelihood, used)
+
+    def _runaway(self, joint: Factored, runs: np.ndarray) -> RunFailure:
+        """Blame the state that lies the most standard deviations from zero."""
+        mean = joint.mean[:, : self._states]
+        std = np.sqrt(joint.covariance.diagonal(0, 1, 2))[:, : self._states]
+        worst = (np.abs(mean) / np.where(std > 0, std, np.inf)).argmax(axis=1)
+        return RunFailure(
+            {
+                int(run): (
+                    self.model.state_names[worst[run]],
+                    f"it has run away to {mean[run, worst[run]]:.3g}, and the predicted outputs "
+                    "are a billion times the measured ones. Check the prior and the noise levels.",
+                )
+                for run in runs
+            }
+        )
 
     def _settle(self, mean: Array, root: Array, repairs: Repairs) -> Factored:
         """The belief over x, from the moments of z, with its mean moved into the constraints."""
@@ -178,7 +196,12 @@ class KalmanFilter(Estimator[Factored]):
             repairs.append(("projected_estimates", moved))
 
     def _joint(self, belief: Factored) -> Factored:
-        """The belief over z that an update starts from. Without a step before it, v is fresh."""
+        """The belief over z that an update starts from.
+
+        Without a step before it, v is fresh, and the mean may be a prior's outside the constraints.
+        """
         if belief.step is not None:
             return belief.joint or belief
-        return self._with_disturbances(belief)
+        mean = belief.mean.copy()
+        self._confine(mean, belief.root, [])
+        return self._with_disturbances(Factored(mean, belief.root))

@@ -10,7 +10,7 @@ from .errors import RunFailure, SetupError
 from .model import Array, Model
 
 TOLERANCE = 1e-12  # of a constraint's residual, relative to the terms that it sums
-NEWTON_STEPS = 60
+NEWTON_STEPS = 120
 LEAST_FREEDOM = 1e-6  # a state with no variance may still move, as if it had this relative std
 
 
@@ -107,19 +107,22 @@ class FeasibleSet:
         if self.nonlinear is None:
             return self._solve(point, metric, self.equal, self.target)
         std = np.sqrt((metric**2).sum(axis=0))
-        current, anchor = point, point
+        current, pull, last = point, 1.0, np.inf
         for step in range(NEWTON_STEPS):
             value, jacobian = self._linearised(current, std)
             equal = np.concatenate([self.equal, jacobian])
             target = np.concatenate([self.target, jacobian @ current - value])
-            found = self._solve(anchor, metric, equal, target)
+            found = self._solve(current + pull * (point - current), metric, equal, target)
             if found is None:
                 return None
             moved, current = np.abs(found - current), found
             if (moved <= 1e-9 * std + TOLERANCE * np.abs(found)).all():
                 return found
-            if step >= NEWTON_STEPS // 3:
-                anchor = found  # the surface curves too much for the nearest point: just land on it
+            # Where the surface curves, the full pull towards the point overshoots along it. In
+            # the end, landing on the surface matters more than being nearest.
+            length = (moved / np.where(std > 0, std, 1)).max()
+            pull *= 0 if step > NEWTON_STEPS * 2 // 3 else 0.5 if length > 0.8 * last else 1
+            last = length
         return None
 
     def _linearised(self, point: Array, std: Array) -> tuple[Array, Array]:

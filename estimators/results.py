@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class Innovation(NamedTuple):
     nis: Array  # (runs,), NaN where no measurement was used
     log_likelihood: Array  # (runs,), 0 where no measurement was used
     used: Mask  # (runs, outputs)
+    diagnostics: Mapping[str, Array] | None = None  # the estimator's own figures, each (runs,)
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Estimates:
     The full covariances are None where they were left out. `repairs` counts, by kind, what
     happened in these rows. `divergences` lists the runs that have stopped; their rows are NaN
     from there on. After smoothing, `mean`, `std` and `covariance` draw on all the rows, and the
-    rest is the forward filter's.
+    rest is the forward filter's. `diagnostics` holds figures that only some estimators have.
     """
 
     state_names: tuple[str, ...]
@@ -67,6 +69,7 @@ class Estimates:
     log_likelihoods: Array  # (rows,)
     repairs: dict[str, Any]  # an int, or (runs,) of them
     divergences: tuple[Divergence, ...]
+    diagnostics: dict[str, Array] = field(default_factory=dict)  # each (rows,)
 
     @property
     def log_likelihood(self) -> Any:
@@ -91,9 +94,14 @@ class Estimates:
 def stack_runs(parts: Sequence[Estimates]) -> Estimates:
     """Join the estimates of single runs along a new runs axis."""
     stacked: dict[str, Any] = {
-        field.name: np.stack([getattr(part, field.name) for part in parts])
-        for field in fields(Estimates)
-        if field.name != "time" and isinstance(getattr(parts[0], field.name), np.ndarray)
+        entry.name: np.stack([getattr(part, entry.name) for part in parts])
+        for entry in fields(Estimates)
+        if entry.name != "time" and isinstance(getattr(parts[0], entry.name), np.ndarray)
+    }
+    absent = np.full(len(parts[0].time), np.nan)
+    stacked["diagnostics"] = {
+        name: np.stack([part.diagnostics.get(name, absent) for part in parts])
+        for name in dict.fromkeys(name for part in parts for name in part.diagnostics)
     }
     kinds = sorted({kind for part in parts for kind in part.repairs})
     return replace(
@@ -120,6 +128,7 @@ class Recorder:
         self.nis, self.log_likelihoods = table(), table()
         self.used = np.zeros((rows, runs, outputs), dtype=bool)
         self.repairs: dict[str, np.ndarray] = {}
+        self.diagnostics: dict[str, Array] = defaultdict(table)
 
     def write(self, where: Any, mean: Array, covariance: Array, innovation: Innovation) -> None:
         """Keep one row. `where` is the row, or the row and the runs that are still going."""
@@ -128,6 +137,9 @@ class Recorder:
         self.nis[where] = innovation.nis
         self.log_likelihoods[where] = innovation.log_likelihood
         self.used[where] = innovation.used
+        if innovation.diagnostics:
+            for name, figure in innovation.diagnostics.items():
+                self.diagnostics[name][where] = figure
         if self.covariances:
             self.spread[where] = covariance
             self.output_spread[where] = innovation.covariance
@@ -172,4 +184,5 @@ class Recorder:
                 if counts.any()
             },
             divergences=tuple(sorted(divergences, key=lambda entry: entry.run)),
+            diagnostics={name: shaped(table) for name, table in self.diagnostics.items()},
         )

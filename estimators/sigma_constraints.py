@@ -16,7 +16,7 @@ BEFORE = ("project", "project-before", "qp", *SCALING)
 AFTER = ("project", "project-after", "qp")
 METHODS = (*dict.fromkeys(BEFORE + AFTER), "project-estimate", "clip", "none")
 
-LEAST_SCALE = 0.01  # a cloud that would have to shrink more has its mean on a bound: project it
+LEAST_SCALE = 0.01  # to shrink more, the mean must lie on a bound: project instead
 
 
 def add_pairs(points: Array, spreads: Array, rows: Array) -> Array:
@@ -69,6 +69,7 @@ class SigmaConstraints:
             least[least < LEAST_SCALE] = 1
             spreads *= least
             reach[:, 1:] = least[:, None]
+        reach[reach < LEAST_SCALE] = 1
         scaled = reach < 1
         nearer = points[:, :1] + reach[:, :, None] * (points - points[:, :1])
         points[scaled] = nearer[scaled]

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .algebra import all_finite
 from .data import Gaussian, Samples, as_array
 from .errors import RunFailure, SetupError
 from .evaluation import Row, check_finite, memory_of, some_runs
@@ -169,7 +170,10 @@ class Track:
             before if predicted is None else predicted, row, repairs
         )
         mean, covariance = belief.mean, belief.covariance
-        check_finite(mean, covariance, recorder.names[0])
+        if not all_finite(mean, covariance):
+            if predicted is not None:  # an update spreads the overflow, and hides its source
+                check_finite(predicted.mean, predicted.covariance, recorder.names[0])
+            check_finite(mean, covariance, recorder.names[0])
         recorder.write(where, mean, covariance, innovation)
         if repairs:
             recorder.count(repairs, alive)

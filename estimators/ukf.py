@@ -90,6 +90,8 @@ class UKF(KalmanFilter):
         mean, rows = algebra.moments(points, spreads, centre)
         predicted, output_rows = algebra.moments(outputs, spreads, centre)
         floor = self._resolution(joint, row)
+        if floor is not None:  # the large weights of a tight cloud magnify round-off
+            floor *= np.maximum(1e-3 / spreads**2, 1)[:, None]
         found = algebra.correct(
             mean,
             rows,

@@ -4,9 +4,10 @@
 
 #include "kernels.h"
 
-#define DEPENDENT 1e-14 /* these three are explained in _reference.py */
+#define DEPENDENT 1e-14 /* these four are explained in _reference.py */
 #define CANCELLED 1e-12
 #define EXHAUSTED 2e-15
+#define RUNAWAY 1e9
 #define LOG_TWO_PI 1.8378770664093453
 #define LANES 4
 
@@ -78,9 +79,9 @@ static inline double dot(const double *a, const double *b, Size length) {
     return (sum[0] + sum[2]) + (sum[1] + sum[3]);
 }
 
-static inline double covariance(const Columns *columns, Size i, Size j) {
+static inline double covariance(const Columns *columns, Size i, Size j, Size length) {
     const double *a = columns->at + i * columns->length, *b = columns->at + j * columns->length;
-    double sum = dot(a, b, columns->length);
+    double sum = dot(a, b, length);
     return columns->negative ? sum - 2 * a[0] * b[0] : sum;
 }
 
@@ -100,6 +101,16 @@ static inline void set_least(Columns *columns, Size from, Size to, const double 
     }
 }
 
+/* The place of a column's only entry other than zero, or -1. */
+static inline Size only_entry(const double *column, Size length) {
+    Size place = -1;
+    for (Size r = 0; r < length; r++) {
+        if (column[r] != 0 && place >= 0) return -1;
+        if (column[r] != 0) place = r;
+    }
+    return place;
+}
+
 enum { OWN, NONE, NEGATIVE };
 
 /* Take column j out of the later ones. Writes its row of the root from the diagonal on, unless
@@ -107,13 +118,25 @@ enum { OWN, NONE, NEGATIVE };
 static inline int eliminate(Columns *columns, Size j, double *row) {
     Size length = columns->length;
     const double *column = columns->at + j * length;
-    double pivot = covariance(columns, j, j);
+    double pivot = covariance(columns, j, j, length);
     double limit = columns->least[j] + (columns->negative ? CANCELLED * column[0] * column[0] : 0);
     if (pivot <= limit && !isinf(pivot)) return pivot < -limit ? NEGATIVE : NONE;
     double size = row[0] = sqrt(pivot);
-    for (Size k = j + 1; k < columns->width; k++) row[k - j] = covariance(columns, j, k);
+    Size only = only_entry(column, length);
+    if (only >= 0) { /* as in rows that are triangular already: the row moves over as it is */
+        for (Size k = j + 1; k < columns->width; k++) {
+            double *entry = columns->at + k * length + only;
+            row[k - j] = column[only] < 0 ? -*entry : *entry;
+            *entry = 0;
+        }
+        return OWN;
+    }
+    while (length > LANES && dot(column + length - LANES, column + length - LANES, LANES) == 0)
+        length -= LANES;
+    for (Size k = j + 1; k < columns->width; k++) row[k - j] = covariance(columns, j, k, length);
     for (Size k = j + 1; k < columns->width; k++) {
-        if (row[k - j] != 0) subtract(columns->at + k * length, column, row[k - j] / pivot, length);
+        double *later = columns->at + k * columns->length;
+        if (row[k - j] != 0) subtract(later, column, row[k - j] / pivot, length);
         row[k - j] /= size;
     }
     return OWN;
@@ -146,7 +169,7 @@ static inline int condition(Columns *columns, const Prediction *before, const Co
     double *row = work, *shift = work + width, nis = 0, log_likelihood = 0;
     memset(shift, 0, (size_t)width * sizeof(double));
     set_least(columns, 0, m, before->floor);
-    after->events[OUTLIERS] = after->events[REDUNDANT] = 0;
+    after->events[OUTLIERS] = after->events[REDUNDANT] = after->events[LOST] = 0;
     after->events[IDLE] = 1;
     for (Size j = 0; j < m; j++) {
         double innovation = before->measurements[j] - before->predicted[j];
@@ -154,7 +177,10 @@ static inline int condition(Columns *columns, const Prediction *before, const Co
         after->used[j] = 0;
         if (variance < 0) return 0;
         if (isnan(before->measurements[j])) continue;
-        if (!isinf(before->gate) && variance > 0 && fabs(innovation) / before->gate > sqrt(variance)) {
+        double std = variance > 0 ? sqrt(variance) : INFINITY;
+        if (fabs(before->predicted[j]) / RUNAWAY > fabs(before->measurements[j]) + std)
+            after->events[LOST]++;
+        if (fabs(innovation) > before->gate * std) {
             after->events[OUTLIERS]++;
             continue;
         }
@@ -188,10 +214,14 @@ HOT int correct(const Prediction *before, const Correction *after, double *work)
         place(&columns, before->rows, 0, m, indefinite);
         place(&columns, before->noise, count, 0, 0);
         for (Size i = 0; i < m; i++)
-            for (Size j = i; j < m; j++) S[i * m + j] = S[j * m + i] = covariance(&columns, i, j);
+            for (Size j = i; j < m; j++)
+                S[i * m + j] = S[j * m + i] = covariance(&columns, i, j, columns.length);
         events[INDEFINITE] = indefinite;
-        if ((condition(&columns, before, after, work) && finish(&columns, m, NULL, after->root)) ||
-            indefinite)
-            return events[OUTLIERS] + events[REDUNDANT] + events[INDEFINITE] + events[IDLE] > 0;
+        int definite =
+            condition(&columns, before, after, work) && finish(&columns, m, NULL, after->root);
+        if (definite || indefinite) break;
     }
+    int eventful = 0;
+    for (int kind = 0; kind < EVENT_KINDS; kind++) eventful |= events[kind] != 0;
+    return eventful;
 }

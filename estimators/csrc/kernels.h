@@ -44,7 +44,7 @@ typedef struct {
     double gate;
 } Prediction;
 
-enum { OUTLIERS, REDUNDANT, INDEFINITE, IDLE, EVENT_KINDS };
+enum { OUTLIERS, REDUNDANT, INDEFINITE, IDLE, LOST, EVENT_KINDS };
 
 typedef struct {
     double *mean, *root, *innovation_covariance, *nis, *log_likelihood, *events;

@@ -8,7 +8,9 @@
 
 #define MOST_ARRAYS 14
 #define MOST_NUMBERS 2
-#define SMALL_WORK 2048
+#ifndef SMALL_WORK
+#define SMALL_WORK 2048 /* doubles of work that stay on the stack */
+#endif
 
 /* One call. A signature has a word for each array, with a letter for each axis; equal letters are
  * equal lengths, and r is the runs. Marks before the letters: > is written to, ? may be None,

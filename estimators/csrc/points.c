@@ -75,7 +75,9 @@ void perturb(const double *mean, Rows rows, const double *limits, double perturb
         if (!(step > 0)) step = perturbation * scales[j];
         double above = smaller(x + step, larger(upper[j], x));
         double below = larger(x - step, smaller(lower[j], x));
-        if (central) {
+        if (central) { /* at a bound both points lie on one side, which is still second order */
+            if (4 * (x - below) < above - x) below = x + (above - x) / 2;
+            else if (4 * (above - x) < x - below) above = x - (x - below) / 2;
             points[(2 * j + 1) * n + j] = above;
             points[(2 * j + 2) * n + j] = below;
         } else {
@@ -89,12 +91,14 @@ HOT void slopes(Rows points, Rows values, double *restrict value, double *restri
     int central = points.count == 2 * n + 1;
     for (Size k = 0; k < width; k++) value[k] = values.at[k];
     for (Size j = 0; j < n; j++) {
-        Size ahead = central ? 2 * j + 1 : j + 1, behind = central ? 2 * j + 2 : 0;
-        double step = points.at[ahead * n + j] - points.at[behind * n + j];
-        if (step == 0) step = INFINITY;
+        Size first = central ? 2 * j + 1 : j + 1, second = central ? 2 * j + 2 : 0;
+        double a = points.at[first * n + j] - points.at[j], p = a != 0 ? 1 / a : 0;
+        double b = points.at[second * n + j] - points.at[j], q = b != 0 ? 1 / b : 0;
+        if (a != 0 && b != 0 && a != b) p *= b / (b - a), q *= a / (a - b); /* a parabola's slope */
+        else if (a != 0) q = 0;
         for (Size k = 0; k < width; k++)
-            transposed[j * width + k] =
-                (values.at[ahead * width + k] - values.at[behind * width + k]) / step;
+            transposed[j * width + k] = p * (values.at[first * width + k] - value[k]) +
+                                        q * (values.at[second * width + k] - value[k]);
     }
 }
 
