@@ -4,8 +4,6 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import casadi as ca
-
 from fmus.embedded import symbolic
 
 Value = Any
@@ -80,19 +78,19 @@ def spread(value: Value, sizes: list[int]) -> Value:
     return filled(value, sizes[: len(sizes) - len(own)])
 
 
-def total(terms: Sequence[Any], function: Any = ca.plus, empty: float = 0.0) -> Any:
+def total(terms: Sequence[Any], function: Any = symbolic.plus, empty: float = 0.0) -> Any:
     return functools.reduce(function, terms) if terms else empty
 
 
 def product(left: Value, right: Value) -> Value:
     """The operator `*`: by a scalar, or of vectors and matrices."""
     if not (isinstance(left, list) and isinstance(right, list)):
-        return each(ca.times, left, right)
+        return each(symbolic.times, left, right)
     if len(shape(left)) > 1:
         return [product(row, right) for row in left]
     if len(shape(right)) > 1:
         return [product(left, items) for items in transpose(right)]
-    return total(each(ca.times, left, right))
+    return total(each(symbolic.times, left, right))
 
 
 def transpose(matrix: Value) -> Value:
@@ -127,7 +125,7 @@ def _symmetric(a: Value) -> Value:
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     "Sum": lambda a: total(list(leaves(a))),
-    "Product": lambda a: total(list(leaves(a)), ca.times, 1.0),
+    "Product": lambda a: total(list(leaves(a)), symbolic.times, 1.0),
     "Ndims": lambda a: float(len(shape(a))),
     "Scalar": lambda a: next(leaves(a)),
     "Vector": lambda a: list(leaves(a)),

@@ -15,8 +15,12 @@ from fmus.embedded.scope import Scope
 if TYPE_CHECKING:
     from fmus.embedded.expressions import Interpreter
 
-_SAME_NAME = "sign sqrt sin cos tan asin acos atan atan2 sinh cosh tanh exp log log10"
-MATHEMATICS: dict[str, Any] = {name: getattr(ca, name) for name in _SAME_NAME.split()} | {
+_SAME_NAME = "sign sqrt sin cos tan asin acos atan atan2 sinh cosh tanh exp log"
+MATHEMATICS: dict[str, Any] = {
+    name: symbolic.operation(getattr(ca, f"OP_{name.upper()}"), getattr(ca, name))
+    for name in _SAME_NAME.split()
+} | {
+    "log10": ca.log10,
     "abs": ca.fabs,
     "semilinear": lambda x, above, below: x * symbolic.select(ca.ge(x, 0), above, below),
 }
@@ -55,7 +59,7 @@ def _extreme(name: str, values: list[Value]) -> Value:
 
 
 def _rounded(reader: Interpreter, name: str, scope: Scope, x: Scalar, y: Scalar = 1.0) -> Scalar:
-    ratio = ca.rdivide(x, y)
+    ratio = symbolic.divide(x, y)
     if name == "Ceil":
         return -reader.events.floor(-ratio, scope)
     if name in ("Div", "Rem"):

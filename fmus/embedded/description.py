@@ -27,7 +27,7 @@ def describe(schedule: Schedule, identifier: str, experiment: dict[str, str]) ->
         variableNamingConvention="structured",
         numberOfEventIndicators=str(len(schedule.indicators)),
     )
-    _interfaces(root, identifier)
+    _interfaces(root, identifier, schedule)
     _definitions(root, schedule.published)
     if experiment:
         SubElement(root, "DefaultExperiment", experiment)
@@ -48,7 +48,7 @@ def describe(schedule: Schedule, identifier: str, experiment: dict[str, str]) ->
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'
 
 
-def _interfaces(root: Element, identifier: str) -> None:
+def _interfaces(root: Element, identifier: str, schedule: Schedule) -> None:
     both = {
         "modelIdentifier": identifier,
         "canNotUseMemoryManagementFunctions": "true",
@@ -57,7 +57,8 @@ def _interfaces(root: Element, identifier: str) -> None:
         "providesDirectionalDerivative": "true",
     }
     stepping = {"canHandleVariableCommunicationStepSize": "true"}
-    for name, attributes in (("ModelExchange", both), ("CoSimulation", both | stepping)):
+    exchange = {"completedIntegratorStepNotNeeded": str(not schedule.watches_steps()).lower()}
+    for name, attributes in (("ModelExchange", both | exchange), ("CoSimulation", both | stepping)):
         SubElement(
             SubElement(SubElement(root, name, attributes), "SourceFiles"), "File", name="all.c"
         )

@@ -4,8 +4,6 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
-import casadi as ca
-
 from fmus.embedded import arrays, statements, symbolic
 from fmus.embedded.declarations import Node, variant
 from fmus.embedded.expressions import Interpreter
@@ -107,7 +105,9 @@ def _residuals(reader: Interpreter, node: Node, scope: Scope) -> list[Scalar]:
         residual
         for place, result in pairs
         if variant(place)[0] != "Empty"
-        for residual in arrays.leaves(arrays.each(ca.minus, reader.value(place, scope), result))
+        for residual in arrays.leaves(
+            arrays.each(symbolic.minus, reader.value(place, scope), result)
+        )
     ]
 
 

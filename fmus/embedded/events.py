@@ -9,6 +9,7 @@ import casadi as ca
 
 from fmus.embedded import arrays, symbolic
 from fmus.embedded.arrays import Value
+from fmus.embedded.inversion import Tree
 from fmus.embedded.model import (
     PARAMETERS,
     Check,
@@ -137,7 +138,7 @@ class Events:
     def _time_event(self, crossing: _Crossing, live: Scalar) -> bool:
         """Schedule a crossing that is linear in time, and say whether it is one."""
         model, time = self.model, self.model.time.symbol
-        line = symbolic.affine(ca.SX(crossing.left - crossing.right), time)
+        line = Tree(crossing.left - crossing.right).affine(model.time.name)
         if line is None or crossing.operator == "Floor":
             return False
         slope, offset = line

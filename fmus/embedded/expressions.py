@@ -16,14 +16,14 @@ from fmus.embedded.parameters import Parameters
 from fmus.embedded.scope import Scope
 
 _ELEMENTWISE = {
-    "Add": ca.plus,
-    "AddElem": ca.plus,
-    "Sub": ca.minus,
-    "SubElem": ca.minus,
-    "MulElem": ca.times,
-    "Div": ca.rdivide,
-    "DivElem": ca.rdivide,
-    "ExpElem": ca.power,
+    "Add": symbolic.plus,
+    "AddElem": symbolic.plus,
+    "Sub": symbolic.minus,
+    "SubElem": symbolic.minus,
+    "MulElem": symbolic.times,
+    "Div": symbolic.divide,
+    "DivElem": symbolic.divide,
+    "ExpElem": symbolic.power,
     "And": symbolic.both,
     "Or": symbolic.either,
 }
@@ -230,7 +230,7 @@ class Interpreter:
             factors = [left] * self.whole(right, scope, "a matrix power")
             return arrays.total(factors, arrays.product, arrays.diagonal([1.0] * len(left)))
         if operator == "Exp":
-            return ca.power(left, right)
+            return symbolic.power(left, right)
         if operator not in Events.RELATIONS:
             raise self.model.unsupported(scope.span, f'the operator "{operator}"')
         return self.events.relation(operator, left, right, scope)

@@ -20,7 +20,10 @@ class Initialisation:
     """The states that simply start from a number, which the importer may replace."""
 
 
-def plan(simulation: System, default: Callable[[Scalar], float]) -> Initialisation:
+def plan(
+    simulation: System, steps: list[Step], default: Callable[[Scalar], float]
+) -> Initialisation:
+    """`steps` are those of the simulation."""
     model = simulation.model
     states, solved = model.having(Role.STATE), model.having(Role.SOLVED)
     remembered = {each: each.previous for each in model.variables.values() if each.previous}
@@ -48,7 +51,11 @@ def plan(simulation: System, default: Callable[[Scalar], float]) -> Initialisati
         if system.matching.equation_of[state] is starts[state] and not model.used_by(state.guess)
     }
     blocks = (block for block in system.blocks(goals) if not settable.issuperset(block))
-    return Initialisation([solving.solve(system, block, default) for block in blocks], settable)
+    explicit = (
+        pair for step in steps for pair in zip(step.sources, step.assignments.items(), strict=True)
+    )
+    guide = {equation: (place, *solution) for place, (equation, solution) in enumerate(explicit)}
+    return Initialisation([solving.solve(system, b, default, guide) for b in blocks], settable)
 
 
 def _at_start(variable: Variable) -> Equation:
@@ -76,7 +83,8 @@ def _require_balance(model: Model, system: System) -> None:
         raise model.fault(
             system.surplus[0].span,
             f"the initialisation is over-determined: there are too many conditions for "
-            f"{listing(system.too_many()) or 'parameters'}. Remove an initial equation or a fixed = true.",
+            f"{listing(system.too_many()) or 'parameters'}. "
+            "Remove an initial equation or a fixed = true.",
         )
     if system.undetermined:
         raise model.fault(

@@ -88,12 +88,13 @@ class Equation:
 
     @property
     def residual(self) -> ca.SX:
-        return ca.SX(self.target.symbol - self.expression if self.target else self.expression)
+        value = self.expression if isinstance(self.expression, ca.SX) else ca.SX(self.expression)
+        return ca.SX.binary(ca.OP_SUB, self.target.symbol, value) if self.target else value
 
 
 @dataclass(eq=False)
 class Switch:
-    """A relation or a rounding that is `held` between events, at which it takes its `live` value."""
+    """A relation or a rounding, `held` between events, at which it takes its `live` value."""
 
     held: Variable
     live: Variable
@@ -182,6 +183,8 @@ class Model:
     def used_by(self, expression: Scalar) -> list[Variable]:
         if not isinstance(expression, ca.SX):
             return []
+        if expression.is_scalar(True) and expression.is_leaf():
+            return [self.variables[expression.name()]] if expression.is_symbolic() else []
         return [self.variables[symbol.name()] for symbol in ca.symvar(expression)]
 
     def fault(self, span: Span, message: str) -> SourceError:

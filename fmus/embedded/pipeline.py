@@ -32,6 +32,7 @@ _ALL_SOURCES = """/* The whole FMU as one file, for those who compile it themsel
 #endif
 #define FMUKF_ONE_FILE
 #include "model.c"
+#include "start.c"
 #include "tangents.c"
 #include "runtime.c"
 """

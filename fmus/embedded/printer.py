@@ -15,7 +15,7 @@ import casadi as ca
 from fmus.embedded import symbolic
 from fmus.embedded.model import Scalar
 
-_LIBRARY = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh floor ceil fabs log1p expm1 asinh acosh atanh"
+_LIBRARY = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh floor ceil fabs"
 _FORMATS = {getattr(ca, f"OP_{name.upper()}"): f"{name}({{0}})" for name in _LIBRARY.split()} | {
     ca.OP_ASSIGN: "{0}",
     ca.OP_ADD: "({0} + {1})",

@@ -34,7 +34,7 @@ class Schedule:
         # The parameters come first, since the start values of any loop may depend on them.
         goals = sorted(system.unknowns, key=lambda variable: variable.role is not Role.DEPENDENT)
         self.steps = [solving.solve(system, block, default) for block in system.blocks(goals)]
-        self.start = initialisation.plan(system, default)
+        self.start = initialisation.plan(system, self.steps, default)
         self.states = model.having(Role.STATE)
         self.derivatives = [model.derivative(state) for state in self.states]
         self.indicators = [each for switch in model.switches for each in switch.indicators]
@@ -57,6 +57,16 @@ class Schedule:
     def is_parametric(self, variable: Variable) -> bool:
         """Whether only a change of parameters can change it."""
         return variable.role in PARAMETERS or self.stage(variable) is Stage.PARAMETERS
+
+    def watches_steps(self) -> bool:
+        """Whether a finished step may show something that derivatives and indicators do not."""
+        model = self.model
+        late = (
+            check.kind != "ERROR" or Stage.DERIVATIVES < self.stage(check.holds) < Stage.EVENT
+            for check in model.checks
+        )
+        timed = model.clocks or any(switch.instant for switch in model.switches)
+        return bool(timed or self.remembered or any(late))
 
     def knowns(self) -> dict[Variable, set[Variable]]:
         """The states and inputs that each variable depends on, at events too."""

@@ -1,4 +1,4 @@
-"""Build in the constants, merge variables that are equal but for their sign, and find the states."""
+"""Build in the constants, merge variables that are equal or opposite, and find the states."""
 
 from collections import Counter
 
@@ -174,7 +174,7 @@ def _check_derivatives(model: Model) -> None:
     }
     for equation in model.equations + model.initial_equations if spare else []:
         for used in spare.keys() & model.used_by(equation.expression):
-            feature = f"der({spare[used].name}) where {spare[used].name} is not a state, which takes index reduction"
+            feature = f"index reduction, which {used.name} needs, as it is not of a state"
             raise model.unsupported(equation.span, feature)
     for derivative in spare:
         del model.variables[derivative.name]

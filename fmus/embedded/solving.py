@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 
 from fmus.embedded import symbolic
+from fmus.embedded.inversion import Tree, isolate
 from fmus.embedded.model import PARAMETERS, Equation, Role, Scalar, Variable, listing
 from fmus.embedded.sorting import Block, System
 
@@ -16,6 +17,9 @@ from fmus.embedded.sorting import Block, System
 # start values there.
 _LONGEST_CHAIN = {True: 4, False: 24}
 _LARGEST_SEARCH = 80
+
+Guide = dict[Equation, tuple[int, Variable, Scalar]]
+"""For equations solved explicitly: their place in the order, their variable and its value."""
 
 
 @dataclass(eq=False)
@@ -28,6 +32,8 @@ class Step:
     tears: tuple[Variable, ...] = ()
     residuals: tuple[Scalar, ...] = ()
     linear: bool = False
+    sources: tuple[Equation, ...] = ()
+    """The equation behind each assignment."""
 
     @property
     def outputs(self) -> list[Variable]:
@@ -43,21 +49,23 @@ class Step:
         return ca.jacobian(residuals, symbolic.column([tear.symbol for tear in self.tears]))
 
 
-def solve(system: System, block: Block, default: Callable[[Scalar], float]) -> Step:
-    """`default` gives the value of an expression of parameters."""
+def solve(
+    system: System, block: Block, default: Callable[[Scalar], float], guide: Guide | None = None
+) -> Step:
+    """`default` gives the value of an expression of parameters.
+
+    The `guide` of an initial problem is how the simulation solves its equations. A loop that
+    follows it iterates on the states, whose start values are what a modeller cares for.
+    """
     model = system.model
     uses = [used for equation in block.values() for used in system.uses[equation]]
     inputs = [used for used in dict.fromkeys(uses) if used not in block]
     variable, equation = next(iter(block.items()))
     if len(block) == 1:
         explicit = equation.target and variable not in uses
-        value = (
-            equation.expression
-            if explicit
-            else symbolic.isolate(equation.residual, variable.symbol)
-        )
+        value = equation.expression if explicit else isolate(equation.residual, variable.symbol)
         if value is not None:
-            return Step({variable: value}, inputs, equation.event)
+            return Step({variable: value}, inputs, equation.event, sources=(equation,))
     if any(each.role is Role.DEPENDENT for each in block) and all(e.target for e in block.values()):
         raise model.fault(equation.span, f"the values of {listing(block)} depend on each other.")
     if any(
@@ -70,7 +78,8 @@ def solve(system: System, block: Block, default: Callable[[Scalar], float]) -> S
             f"an algebraic loop through discrete variables ({listing(block)}); pre() may break it"
         )
         raise model.unsupported(equation.span, feature)
-    step = _Tearing(system, block, default).step(inputs)
+    tearing = _Tearing(system, block)
+    step = tearing.step(tearing.greedy(default) if guide is None else tearing.guided(guide), inputs)
     if step.linear and _is_singular(system, step):
         message = (
             f"{model.name} is singular: the equations for {listing(block)} are not independent."
@@ -80,43 +89,67 @@ def solve(system: System, block: Block, default: Callable[[Scalar], float]) -> S
 
 
 class _Tearing:
-    """Greedy: guess the variable that has a start value and then lets most others follow."""
+    """Chooses the equations of a loop that are solved explicitly; the others are its residuals."""
 
-    def __init__(self, system: System, block: Block, default: Callable[[Scalar], float]) -> None:
+    def __init__(self, system: System, block: Block) -> None:
+        self.variables = system.model.variables
         self.block = block
         self.users: dict[Variable, list[Equation]] = {variable: [] for variable in block}
         self.members: dict[Equation, list[Variable]] = {}
         self.solutions: dict[tuple[Equation, Variable], Scalar] = {}
         self.nonlinear: set[Variable] = set()
+        self._candidates: list[tuple[Equation, Variable, Tree]] = []
         for equation in block.values():
-            residual = equation.residual
-            self.members[equation] = [v for v in system.model.used_by(residual) if v in block]
+            used = [*system.uses[equation], *filter(None, [equation.target])]
+            self.members[equation] = [each for each in dict.fromkeys(used) if each in block]
             for variable in self.members[equation]:
                 self.users[variable].append(equation)
-                parts = symbolic.affine(residual, variable.symbol)
-                factors = [] if parts is None else system.model.used_by(parts[0])
-                if parts is None or any(factor in block for factor in factors):
-                    self.nonlinear.add(variable)
-                elif all(factor.role in PARAMETERS for factor in factors):
-                    divisor = default(parts[0])  # any other divisor might pass through zero
-                    if divisor and math.isfinite(divisor):
-                        self.solutions[equation, variable] = -parts[1] / parts[0]
 
-    def step(self, inputs: list[Variable]) -> Step:
+    def guided(self, guide: Guide) -> dict[Equation, Variable]:
+        usable = [each for each in self.members if each in guide and guide[each][1] in self.block]
+        self.solutions = {(each, guide[each][1]): guide[each][2] for each in usable}
+        any(self._analyse(equation) for equation in self.members)  # one nonlinearity tells enough
+        return {each: guide[each][1] for each in sorted(usable, key=lambda each: guide[each][0])}
+
+    def greedy(self, default: Callable[[Scalar], float]) -> dict[Equation, Variable]:
+        """Guess the variable that has a start value and lets most others follow, and so on."""
+        for equation in self.members:
+            self._analyse(equation)
+        for equation, variable, tree in self._candidates:
+            slope, rest = tree.affine(variable.name) or (0.0, 0.0)
+            if 0 < abs(default(slope)) < math.inf:
+                self.solutions[equation, variable] = symbolic.divide(-rest, slope)
         depths: dict[Variable, int] = {}
         solved: dict[Equation, Variable] = {}
-        tears = []
         while len(depths) < len(self.block):
             open_ = [variable for variable in self.block if variable not in depths]
-            tears.append(max(open_, key=lambda variable: self._merit(variable, depths)))
-            self._guess(tears[-1], depths, solved)
+            self._guess(max(open_, key=lambda each: self._merit(each, depths)), depths, solved)
+        return solved
+
+    def step(self, solved: dict[Equation, Variable], inputs: list[Variable]) -> Step:
+        assignments = {
+            variable: self.solutions[each, variable] for each, variable in solved.items()
+        }
         return Step(
-            {variable: self.solutions[equation, variable] for equation, variable in solved.items()},
+            assignments,
             inputs,
-            tears=tuple(tears),
+            tears=tuple(variable for variable in self.block if variable not in assignments),
             residuals=tuple(each.residual for each in self.members if each not in solved),
             linear=not self.nonlinear,
+            sources=tuple(solved),
         )
+
+    def _analyse(self, equation: Equation) -> bool:
+        """Note what the equation may be solved for, and say whether the loop is nonlinear."""
+        tree = Tree(equation.residual)
+        for variable in self.members[equation]:
+            names = tree.factors(variable.name)
+            factors = [self.variables[name] for name in names or ()]
+            if names is None or any(factor in self.block for factor in factors):
+                self.nonlinear.add(variable)
+            elif all(factor.role in PARAMETERS for factor in factors):  # others may pass zero
+                self._candidates.append((equation, variable, tree))
+        return bool(self.nonlinear)
 
     def _merit(self, variable: Variable, depths: dict[Variable, int]) -> tuple:
         if len(self.block) <= _LARGEST_SEARCH:

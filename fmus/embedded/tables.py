@@ -22,13 +22,24 @@ _TYPES = {
 
 
 def sources(schedule: Schedule) -> dict[str, str]:
-    """The text of `model.c` and `tangents.c`."""
+    """The text of each file. What is seldom run is kept apart, to be compiled with less care."""
     routines = Routines(schedule)
-    tangents = f"FMUKF_SHARED const Tangent fmukf_tangents[] = {{{', '.join([*routines.tangent_table, 'NULL'])}}};\n"
-    return {
-        "model.c": _HEADER + "\n".join([*routines.values, _Tables(schedule, routines).text()]),
-        "tangents.c": _HEADER + "\n".join([*routines.tangents, tangents]),
+    files = {
+        "model.c": [*routines.values, _Tables(schedule, routines).text()],
+        "start.c": [
+            *routines.start,
+            _shared("Routine fmukf_start", [*routines.start_table, "{0}"]),
+        ],
+        "tangents.c": [
+            *routines.tangents,
+            _shared("Tangent fmukf_tangents", [*routines.tangent_table, "0"]),
+        ],
     }
+    return {name: _HEADER + "\n".join(parts) for name, parts in files.items()}
+
+
+def _shared(declaration: str, items: list[str]) -> str:
+    return f"FMUKF_SHARED const {declaration}[] = {{{', '.join(items)}}};\n"
 
 
 def start_value(schedule: Schedule, variable: Variable) -> float:
@@ -72,7 +83,8 @@ class _Tables:
             "routines": self._array("Routine", routines.table),
             "stage_ends": f"{{{', '.join(map(str, ends))}}}",
             **self._counted("event_order", "int", routines.event_order()),
-            **self._counted("start_routines", "Routine", routines.start_table),
+            "states_have_starts": int(all(s.fixed or s.start is not None for s in schedule.states)),
+            "n_start_routines": len(routines.start_table),
         }
 
     def _variables(self) -> dict[str, object]:

@@ -18,8 +18,8 @@ RUNTIME = Path(__file__).with_name("runtime")
 
 # No -ffast-math: a NaN must reach the checks, and every machine should give the same bits.
 _FLAGS = ("-std=c99", "-fPIC", "-fvisibility=hidden", "-fno-math-errno", "-ffp-contract=off", "-g0")
-# -O2 takes twice as long as -O1 on equations, and gains little. Tangents are seldom called.
-_OPTIMISATION = {"model.c": "-O1", "tangents.c": "-O0", "runtime.c": "-O2"}
+# -O2 takes twice as long as -O1 on equations, and gains little. The others are seldom called.
+_OPTIMISATION = {"model.c": "-O1", "start.c": "-O0", "tangents.c": "-O0", "runtime.c": "-O2"}
 
 
 def binary_name(identifier: str) -> str:
@@ -53,7 +53,7 @@ def compile_library(compiler: tuple[str, ...], sources: dict[str, str], folder: 
     for name, text in sources.items():
         (folder / name).write_text(text, encoding="ascii")
     shutil.copy(RUNTIME / "model.h", folder)
-    with ThreadPoolExecutor(3) as pool:
+    with ThreadPoolExecutor(4) as pool:
         runtime = pool.submit(runtime_object, compiler)
         objects = list(pool.map(lambda name: _compile(compiler, name, folder), sources))
         (folder / "runtime.o").write_bytes(runtime.result())

@@ -67,21 +67,33 @@ static int run_all(Instance *m, int good)
     return good;
 }
 
-static void forget_solutions(Instance *m, const Routine *routines, int count)
+/* Have the loops begin from their start values again: all variables, or those that have one. */
+static void forget_solutions(Instance *m, int all)
 {
-    for (int i = 0; i < count; i++)
-        for (int k = 0; routines[i].loop && k < routines[i].loop->size; k++)
-            m->v[routines[i].loop->slots[k]] = NAN;
+    for (int i = 0; i < MODEL.stage_ends[EVENT]; i++) {
+        const Loop *loop = MODEL.routines[i].loop;
+        if (loop) loop->hints(m->v, m->hints);
+        for (int k = 0; loop && k < loop->size; k++)
+            if (all || m->hints[k].start != 0) m->v[loop->slots[k]] = NAN;
+    }
+}
+
+/* Put the variables of an initial loop at their start values: all, or those that have one. */
+static void use_start_values(Instance *m, const Loop *loop, int all)
+{
+    if (!loop) return;
+    loop->hints(m->v, m->hints);
+    for (int k = 0; k < loop->size; k++)
+        if (all || m->hints[k].start != 0) m->v[loop->slots[k]] = m->hints[k].start;
 }
 
 static int run_start(Instance *m)
 {
     int good = 1;
-    forget_solutions(m, MODEL.routines, MODEL.stage_ends[EVENT]);
     run_stage(m, PARAMETERS, 1); /* this may fail for want of the parameters that are solved for */
     for (int i = 0; i < MODEL.n_start_routines; i++) {
-        forget_solutions(m, &MODEL.start_routines[i], 1);
-        good = run(m, &MODEL.start_routines[i], good);
+        if (!MODEL.states_have_starts) use_start_values(m, fmukf_start[i].loop, 0);
+        good = run(m, &fmukf_start[i], good);
     }
     return good;
 }
@@ -134,13 +146,24 @@ static int commit(Instance *m)
     return moved;
 }
 
+/* The model at its start values gives the first guess of its relations, and of the variables in
+ * initial loops. Their own start values come first only if some state lacks one. */
+static void guess_start(Instance *m)
+{
+    int needed = MODEL.n_switches && MODEL.n_start_routines;
+    for (int i = 0; i < MODEL.n_start_routines; i++) needed |= fmukf_start[i].loop != NULL;
+    if (!needed) return;
+    run_stage(m, PARAMETERS, 1);
+    for (int i = 0; i < MODEL.n_start_routines; i++) use_start_values(m, fmukf_start[i].loop, 1);
+    settle(m, 0);
+    if (!MODEL.states_have_starts) forget_solutions(m, 0);
+}
+
 static int initialise(Instance *m)
 {
     if (m->state->initialised) return 1;
-    if (MODEL.n_switches && MODEL.n_start_routines) {
-        forget_solutions(m, MODEL.routines, MODEL.stage_ends[EVENT]);
-        settle(m, 0); /* the start values give the first guess of the relations */
-    }
+    forget_solutions(m, 1);
+    guess_start(m);
     if (!settle(m, 1)) return 0;
     if (!all_finite(m->v + FIRST_STATE, MODEL.n_states)) return fail_undefined(m, PARAMETERS);
     return m->state->initialised = 1;

@@ -69,11 +69,11 @@ typedef struct {
 
 typedef struct {
     const char *guid;
-    int size, largest_loop, uses_time, n_states, n_indicators;
+    int size, largest_loop, uses_time, states_have_starts, n_states, n_indicators;
     int stage_ends[N_STAGES], check_ends[N_STAGES];
     int n_event_order, n_start_routines, n_starts, n_references;
     int n_switches, n_clocks, n_resets, n_discretes, n_continuous;
-    const Routine *routines, *start_routines;
+    const Routine *routines;
     const int *event_order;
     const double *starts, *nominals;
     const Reference *references;
@@ -91,6 +91,7 @@ typedef struct {
 #else
 #define FMUKF_SHARED
 extern const Model fmukf_model;
+extern const Routine fmukf_start[];
 extern const Tangent fmukf_tangents[];
 #endif
 
