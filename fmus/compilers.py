@@ -44,8 +44,8 @@ class Embedded:
     def compile(self, source: Source, libraries: Sequence[Path], fmu: Path) -> Compiled:
         from fmus.embedded import compile_fmu
 
-        compile_fmu(source.root, source.name, fmu, libraries=libraries)
-        return Compiled(self._version())
+        warnings = compile_fmu(source.root, source.name, fmu, libraries=libraries)
+        return Compiled(self._version(), warnings)
 
     def _version(self) -> str:
         from importlib.metadata import version
