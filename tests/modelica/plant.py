@@ -59,7 +59,7 @@ class Plant:
 
     @property
     def nominals(self):
-        return np.array([float(self.variables[name].nominal) for name in self.states])
+        return np.array([float(self.variables[name].nominal or 1) for name in self.states])
 
     def rates(self, state=None):
         """The derivatives, after moving to `state`: a vector, or some states by name."""

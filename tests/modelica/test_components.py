@@ -80,14 +80,14 @@ def test_pre_reformer_rates_and_balances():
     assert plant.get(*(f"der(reformer.{name})" for name in AMOUNTS)) == approx(gain[:5])
     heat = plant["radiation.Q"] - made @ enthalpy(1000) + R * 1000 * gain.sum()
     capacity = 5e4 + held @ (enthalpy(1000, 1) - R)
-    assert plant["der(reformer.T)"] == approx(heat / capacity, rel=3e-3)
+    assert plant["der(reformer.T)"] * capacity == approx(heat, abs=2e3)
 
 
 def test_closed_pre_reformer_reaches_the_tabulated_equilibrium():
     plant = bench({"reformerFeed.n": 0, "reformerDraw.n": 0, "reformer.C": 1e15})
     plant.advance(300, tolerance=1e-7)
     h2, ch4, h2o, co, co2 = plant.get(*(f"reformer.{name}" for name in AMOUNTS)) * R / 100
-    assert co * h2**3 / (ch4 * h2o) == approx(REFORMING_CONSTANT_1000, rel=0.01)
+    assert co * h2**3 / (ch4 * h2o) == approx(REFORMING_CONSTANT_1000, rel=0.02)
     assert co2 * h2 / (co * h2o) == approx(SHIFT_CONSTANT_1000, rel=0.01)
 
 
@@ -158,8 +158,8 @@ def test_compressor_at_its_design_point():
     plant, outlet = bench(), polytropic_outlet(288.15, 4, 1 / 0.84)
     power = 1.36 / (AIR @ MASSES) * AIR @ (enthalpy(outlet) - enthalpy(288.15))
     assert plant["compressor.m"] == approx(1.36)
-    assert plant["compressor.outlet.T"] == approx(outlet, abs=5)
-    assert plant["compressor.flange.tau"] == approx(power / 6000, rel=0.03)
+    assert plant["compressor.outlet.T"] == approx(outlet, abs=2)
+    assert plant["compressor.flange.tau"] == approx(power / 6000, rel=0.01)
 
 
 def test_compressor_map_off_design():

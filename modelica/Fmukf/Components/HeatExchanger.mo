@@ -22,13 +22,8 @@ protected
   Real TMean(unit = "K") "Mean of the inlet temperatures, held within the range of the gas properties";
   Real CMin(unit = "W/K") "The smaller heat capacity flow";
 initial equation
-  if steadyStart then
-    der(THot) = 0;
-    der(TCold) = 0;
-  else
-    THot = THot_start;
-    TCold = TCold_start;
-  end if;
+  0 = if steadyStart then der(THot) else THot - THot_start;
+  0 = if steadyStart then der(TCold) else TCold - TCold_start;
 equation
   hotOutlet.n = -hotInlet.n;
   hotOutlet.x = hotInlet.x;

@@ -15,11 +15,7 @@ model PI "PI controller of a mass flow, with feedforward, limits and anti-windup
   input Real feedforward(unit = "kg/s") = 0 "Added to the output before the limits";
   Real integral(unit = "kg/s", start = integral_start, nominal = 0.1) "Integral term";
 initial equation
-  if steadyStart then
-    der(integral) = 0;
-  else
-    integral = integral_start;
-  end if;
+  0 = if steadyStart then der(integral) else integral - integral_start;
 equation
   y = min(max(feedforward + k*(reference - measured) + integral, yMin), yMax);
   // Within the limits this is k*error/Ti; at a limit the term settles where it holds y there, and no further.

@@ -10,11 +10,7 @@ model Shaft "Rotor with inertia and viscous bearing friction"
     annotation(Placement(transformation(extent = {{90, -10}, {110, 10}})));
   Real w(unit = "rad/s", start = w_start, min = 0, nominal = 6000) "Speed";
 initial equation
-  if steadyStart then
-    der(w) = 0;
-  else
-    w = w_start;
-  end if;
+  0 = if steadyStart then der(w) else w - w_start;
 equation
   left.w = w;
   right.w = w;

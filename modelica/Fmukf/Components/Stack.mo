@@ -45,11 +45,7 @@ protected
   Real wanted(unit = "A") "The current that meets the demand, or else gives the most power";
   Real rOxidation(unit = "mol/s") "Rate of H2 + O2/2 -> H2O";
 initial equation
-  if steadyStart then
-    der(nO2) = 0;
-  else
-    nO2 = nO2_start;
-  end if;
+  0 = if steadyStart then der(nO2) else nO2 - nO2_start;
 equation
   // Losses are linear in the current (low-field Butler-Volmer), so the demand fixes it by a quadratic.
   E = max(0, (Gas.R*Tgas/2*log((max(pp[1], 1)/max(pp[3], 1))^2*max(airOutlet.x[6]*airOutlet.p, 1)/Gas.p0)

@@ -35,21 +35,12 @@ protected
   Real capacity(unit = "J/K") "Heat capacity of the solid and the fuel gas";
   Real extraCapacity(unit = "J/K") "Heat capacity that the subclass adds";
 initial equation
-  if steadyStart then
-    der(T) = 0;
-    der(nH2) = 0;
-    der(nCH4) = 0;
-    der(nH2O) = 0;
-    der(nCO) = 0;
-    der(nCO2) = 0;
-  else
-    T = T_start;
-    nH2 = n_start[1];
-    nCH4 = n_start[2];
-    nH2O = n_start[3];
-    nCO = n_start[4];
-    nCO2 = n_start[5];
-  end if;
+  0 = if steadyStart then der(T) else T - T_start;
+  0 = if steadyStart then der(nH2) else nH2 - n_start[1];
+  0 = if steadyStart then der(nCH4) else nCH4 - n_start[2];
+  0 = if steadyStart then der(nH2O) else nH2O - n_start[3];
+  0 = if steadyStart then der(nCO) else nCO - n_start[4];
+  0 = if steadyStart then der(nCO2) else nCO2 - n_start[5];
 equation
   Tgas = min(max(T, 250), 2000);
   held = {max(nH2, 0), max(nCH4, 0), max(nH2O, 0), max(nCO, 0), max(nCO2, 0), 0, 0};

@@ -17,7 +17,8 @@ model SofcGtControl "The two loops of SofcGt: fuel utilisation by fuel flow, sta
   Interfaces.RealOutput blowOffCommand(unit = "kg/s", nominal = 0.1) "Blow-off flow asked for"
     annotation(Placement(transformation(extent = {{-100, -50}, {-120, -30}})));
   Components.PI fuel(steadyStart = steadyStart, k(unit = "kg/s") = -0.03, Ti = 15, yMin = 0.003, yMax = 0.045,
-    feedforward = cells*current*Gas.M[2]/(8*Gas.F*max(FU_ref, 0.1)), integral(min = -0.045, max = 0.045, nominal = 0.01))
+    feedforward = cells*current*Gas.M[2]/(8*Gas.F*max(FU_ref, 0.1)),
+    integral(min = -0.045, max = 0.045, nominal = 0.01))
     "Trims the fuel flow that the current needs"
     annotation(Placement(transformation(extent = {{-30, 24}, {-50, 44}})));
   Components.PI air(steadyStart = steadyStart, k(unit = "kg/(s.K)") = 0.015, Ti = 100, yMin = 0, yMax = 0.35,
