@@ -48,23 +48,27 @@ def past_shows(bench: Bench, place: Place) -> bool:
     return used is not None and fresh is not None and not bench.agree(used, fresh, wholly=False)
 
 
-def restart_shows(driver: StepDriver, place: Place, step: float, substeps: int) -> bool:
-    """Co-Simulation: whether two steps straight through differ from two with a reset between.
+def restart_shows(
+    driver: StepDriver, place: Place, lengths: tuple[float, float], substeps: tuple[int, int]
+) -> bool:
+    """Co-Simulation: whether two legs straight through differ from two with a reset between.
 
     Both ways take the same substeps, so a fixed-step solver's error cancels.
     """
-    middle, end = place.time + step, place.time + 2 * step
+    times = place.time + np.cumsum((0.0, *lengths))
+    middle = float(times[1])
 
-    def leg(start: float, stop: float) -> Array:
-        driver.run(start, stop, place.inputs, place.inputs, substeps)
+    def leg(index: int) -> Array:
+        start, stop = times[index : index + 2].tolist()
+        driver.run(start, stop, place.inputs, place.inputs, substeps[index])
         return np.concatenate((driver.states(), driver.outputs()))
 
     try:
         driver.begin(place, None)
-        halfway = leg(place.time, middle)
-        straight = leg(middle, end)
+        halfway = leg(0)
+        straight = leg(1)
         driver.begin(place._replace(time=middle, states=halfway[: len(place.states)]), None)
-        restarted = leg(middle, end)
+        restarted = leg(1)
     except CallError as error:
         driver.note(error)
         return False

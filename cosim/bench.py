@@ -15,7 +15,7 @@ from estimators.model import Array
 
 
 class Bench:
-    """Readings of one instance: outputs and derivatives, then states, next event and discrete values.
+    """Readings of an instance: outputs, derivatives, states, next event and discrete values.
 
     `agree` allows for the noise of an FMU's own iterations, relative to the largest value seen.
     """

@@ -107,7 +107,9 @@ class Journal:
 
     def stand_at(self, place: Place, parameters: Array) -> None:
         """Move to where the trajectory stood, without an event."""
-        if len(parameters) and self._sets_parameters:
+        if self._verdict.writes_parameters and self.driver.discrete_parameters:
+            parameters = self.driver.at.parameters  # the engine changes them, in an event
+        elif len(parameters) and self._sets_parameters:
             self.driver.set_parameters(parameters)
         self.driver.move(place.time, place.states, place.inputs)
         self.driver.at = place._replace(parameters=parameters, inputs=self._inputs(place))
@@ -185,9 +187,9 @@ class Journal:
     def _holds(self, base: int) -> bool:
         try:
             self._start_after(base, self._events[-1].place.parameters)
-            if not self._verdict.writes_parameters:  # for then `_same` passes over real values
-                if differ(*map(self._bench.discrete_values, self._readings(base))).any():
-                    return False
+            lost = differ(*map(self._bench.discrete_values, self._readings(base))).any()
+            if lost and not self._verdict.writes_parameters:  # `_same` then passes over reals
+                return False
             for event in self._events[base:]:
                 self._repeat(self._bench, event.place)
                 if not self._same(self._bench, event):

@@ -105,7 +105,7 @@ class FmuModel:
         )
         self._instance, self._verdict = _probe(request, route, simulate_only)
         self._engines: list[Engine] = []
-        self._words = ""
+        self._said = "", ""
         try:
             self.engine = _choose_engine(engine, self._instance, self._verdict)
             self._runner = _runner_for(self._verdict)(self._instance, self._verdict, self._make)
@@ -149,8 +149,9 @@ class FmuModel:
     def last_failure(self) -> str:
         """Why the latest point failed, with the FMU's own words; empty if none has."""
         reason = next((engine.last_failure for engine in self._engines if engine.last_failure), "")
-        self._words = self._instance.log.take() or self._words
-        return f"{reason} {self._words}".strip() if reason and self._words not in reason else reason
+        words = self._instance.log.take() or (self._said[1] if reason == self._said[0] else "")
+        self._said = reason, words
+        return f"{reason} {words}".strip() if reason else ""
 
     def propagate(
         self, points: Array, interval: Interval, disturbances: Array | None = None

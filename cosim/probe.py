@@ -9,8 +9,8 @@ from cosim.errors import CallError, ModelError, suggestion
 from cosim.instance import Instance
 from cosim.plan import Interface
 from cosim.probe_exchange import probe_exchange
+from cosim.probe_reset import probe_reset
 from cosim.probe_rollback import probe_rollback
-from cosim.probe_steps import probe_reset
 from cosim.request import Request
 from cosim.trial import HiddenStates, Unsound, Verdict, discrete_variables
 

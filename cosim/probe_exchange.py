@@ -122,7 +122,9 @@ class _Probe:
     def _check_reset(self) -> None:
         bench = self._bench
         bench.visit(self._other)
-        if not bench.agree(bench.fresh(self._start), self._first_reading, wholly=False):
+        bench.driver.initialise(self._start.parameters)
+        kept = differ(bench.driver.states(), self._start.states, share=1e-6).any()
+        if kept or not bench.agree(bench.visit(self._start), self._first_reading, wholly=False):
             self._instance.resets = False
         if not self._instance.resets:
             self._say("Reset does not work, so a new instance stands in for it.")
@@ -140,25 +142,30 @@ class _Probe:
     def _choose_reads(self) -> None:
         """Compare what getReal gives before getDerivatives with what it gives after."""
         plan, instance, driver = self._verdict.plan, self._instance, self._bench.driver
-        rates, outputs = instance.access(plan.derivatives), instance.access(plan.outputs)
+        declared = [v.slot for v in self._description.outputs if v.type == "real"]
+        rates = instance.access(plan.derivatives)
+        outputs = instance.access((*plan.outputs, *declared))
         self._bench.fresh(self._home)
         driver.move(self._other.time, self._other.states, self._other.inputs)
         early_outputs, early_rates = outputs.read(), None
         with suppress(CallError):
             early_rates = rates.read()
         self._bench.fresh(self._home)
-        home_outputs = self._bench.driver.outputs()
+        home_outputs = outputs.read()
         self._bench.driver.move(self._other.time, self._other.states, self._other.inputs)
         true_rates, late_outputs = instance.get_derivatives(), outputs.read()
         gettable = early_rates is not None and not differ(early_rates, true_rates, share=1e-6).any()
         apart = differ(early_outputs, late_outputs, share=1e-9)
         stale_after = (apart & ~differ(late_outputs, home_outputs, share=0.0)).any()
-        stale_before = apart.any() and not stale_after and not plan.derivatives_by_get
-        by_get = gettable and not stale_before and not self._description.from_embedded_compiler
+        stale_before = (
+            apart[: len(plan.outputs)].any() and not stale_after and not plan.derivatives_by_get
+        )
         self._amend(
-            derivatives_by_get=by_get or plan.derivatives_by_get,
+            derivatives_by_get=bool(stale_after and gettable) or plan.derivatives_by_get,
             outputs_need_derivatives=bool(stale_before),
         )
+        if stale_after and not (gettable or plan.derivatives_by_get):
+            raise Unsound("In Model Exchange, the outputs do not follow written states.")
         if stale_after:
             self._say(
                 "Outputs are stale after getDerivatives, so derivatives are read as variables."
@@ -240,7 +247,7 @@ class _Probe:
             if mode is None:
                 indirect.append(variable.name)
             in_event.append(mode == "event")
-        self._set_parameter_mode(discrete=any(in_event))
+        self._set_parameter_mode(discrete=any(in_event) or bool(indirect))
         self._verdict.writes_parameters = not indirect
         trial.report_parameters(self._verdict, request, idle, indirect)
 
@@ -308,12 +315,22 @@ class _Probe:
         if not self._verdict.writes_parameters:
             self._amend(start="reset")
         elif self._verdict.rewinds:
-            self._amend(start="nothing")
+            repeatable = self._repeatable() or not self._restores([self._other, home])
+            self._amend(start="nothing" if repeatable else "restore")
         else:
             self._say("Time cannot be set back, so each point starts anew.")
             self._amend(start="restore" if self._restores([self._other, home]) else "reset")
 
+    def _repeatable(self) -> bool:
+        """Whether readings repeat to the bit, which iterations that start warm prevent."""
+        places = (self._home, self._other, self._home, self._start, self._home)
+        readings = [self._bench.visit(place) for place in places][::2]
+        return all(np.array_equal(reading, readings[0]) for reading in readings)  # type: ignore[arg-type]
+
     def _keep_memory(self, found: Survey) -> None:
+        self._amend(
+            steps_leave_memory=bool(found.memory) and not self._description.from_embedded_compiler
+        )
         if not found.memory:
             return
         verdict = self._verdict

@@ -9,92 +9,22 @@ from itertools import compress
 import numpy as np
 
 from cosim import trial
-from cosim.audit import restart_shows
 from cosim.description import Variable
 from cosim.driver import Place, StepDriver
 from cosim.errors import CallError, listing
 from cosim.instance import Instance
-from cosim.plan import Plan, Slot
+from cosim.plan import Plan
 from cosim.request import Request
 from cosim.step_size import SHORT_STEP, find_fixed_step, trial_steps
-from cosim.trial import HiddenStates, Unsound, Verdict, differ
+from cosim.trial import Unsound, Verdict, differ
 from estimators.model import Array
 
-_MAX_START_CANDIDATES = 100
 _LONGEST_IDLE_STEP = 100.0
 
 UNNAMED_STATES = (
     "The FMU holds more than the states that are known. Name all its states, each with the "
     "parameter that sets its start if it has one, or export it with Model Exchange."
 )
-
-
-def probe_reset(instance: Instance, request: Request) -> Verdict:
-    """Find a way to start each point by reset and initialisation, or raise `Unsound`."""
-    probe = StepProbe(instance, request, "reset")
-    reasons = []
-    for starts, words in _ways_to_start(probe):
-        probe.amend(state_starts=starts)
-        if not (lost := probe.lost_writes()):
-            if request.states:
-                probe.say(f"After a reset, the states are set {words}.")
-            break
-        reasons.append(lost)
-    else:
-        raise Unsound(
-            f"After a reset, neither a start value, a parameter nor a write sets "
-            f"{listing(min(reasons, key=len))}. Name the parameter that sets the start of each "
-            "state, or export the FMU with Model Exchange."
-        )
-    probe.find_steps()
-    if restart_shows(probe.driver, probe.other, probe.horizon, 1):
-        raise HiddenStates(UNNAMED_STATES)
-    probe.choose_refresh()
-    probe.verdict.writes_parameters = False
-    names = [variable.name for variable in request.parameters]
-    trial.report_parameters(probe.verdict, request, probe.idle_parameters(), names)
-    return probe.verdict
-
-
-def _ways_to_start(probe: StepProbe) -> Iterator[tuple[tuple[Slot, ...], str]]:
-    request = probe.request
-    named = tuple(
-        (parameter or state).slot
-        for parameter, state in zip(request.state_starts, request.states, strict=True)
-    )
-    if any(request.state_starts):
-        yield named, "through the parameters named"
-        return
-    yield (), "by writing them"
-    yield named, "through their start values"
-    found = [_start_parameter(probe, index) for index in range(len(request.states))]
-    if any(found):
-        slots = tuple(p.slot if p else slot for p, slot in zip(found, named, strict=True))
-        yield slots, f"through the parameters {listing(p.name for p in found if p)}"
-
-
-def _start_parameter(probe: StepProbe, index: int) -> Variable | None:
-    """A parameter that has the state's initial value, and that the initial state follows."""
-    request, start, wanted = probe.request, probe.start, probe.other.states[index]
-    name = request.states[index].name
-    candidates = [
-        variable
-        for variable in request.description.parameters
-        if variable.type == "real" and request.value(variable) == start.states[index]
-        if variable.slot not in probe.verdict.plan.estimated
-    ]
-    candidates.sort(key=lambda variable: name not in variable.name)
-    for variable in candidates[:_MAX_START_CANDIDATES]:
-        driver = StepDriver(
-            probe.instance, replace(probe.driver.plan, state_starts=(variable.slot,))
-        )
-        try:
-            driver.initialise(start.time, start.parameters, start.inputs, np.array([wanted]))
-            if not differ(driver.states()[index], wanted, share=1e-7):
-                return variable
-        except CallError as error:
-            driver.note(error)
-    return None
 
 
 class StepProbe:
@@ -109,6 +39,7 @@ class StepProbe:
         self.snapshot: int | None = None
         self.brief = self.horizon = SHORT_STEP
         """The shortest step that moves the FMU, and one that moves it by a fair amount."""
+        self._failure = ""
         self._initialise()
 
     def amend(self, **changes: object) -> Plan:
@@ -124,6 +55,7 @@ class StepProbe:
             values = np.concatenate((self.driver.states(), self.driver.outputs()))
         except CallError as error:
             self.driver.note(error)
+            self._failure = str(error)
             return None
         return values if np.isfinite(values[: len(place.states)]).all() else None
 
@@ -131,7 +63,9 @@ class StepProbe:
         """The states whose value at the start of a step makes no difference at its end."""
         names = [state.name for state in self.request.states]
         if not self._find_moving_step():
-            return names
+            raise Unsound(
+                f"In Co-Simulation, no step from the start succeeds. {self._failure}".strip()
+            )
         count, other = len(names), self.other
         reached = self.step(other, self.brief)
         assert reached is not None
@@ -157,16 +91,16 @@ class StepProbe:
             self.say(f"It advances in steps of {fixed:g}, which cannot be made finer.")
             return
         offset = abs(other.states - self.start.states)
-        for self.horizon in (h for h in trial_steps(self.description) if h <= SHORT_STEP):
-            reached = self.step(other, self.horizon) if self.horizon >= self.brief else None
+        for length in [h for h in trial_steps(self.description) if self.brief <= h <= SHORT_STEP]:
+            self.horizon, reached = length, self.step(other, length)
             if reached is not None and (abs(reached[:count] - other.states) > offset / 10).any():
                 break
         self.say("Each interval is cut into as many steps as the tolerance needs.")
 
     def choose_refresh(self) -> None:
         """Find out whether the outputs follow a write at once, or need a step."""
-        brief = None if self.verdict.fixed_step else max(self.brief, 1e-9)
-        for refresh in (None, 0.0, brief):
+        brief = () if self.verdict.fixed_step else (self.brief, 1e-12, 1e-15)
+        for refresh in (None, 0.0, *brief):
             self.amend(refresh_step=refresh)
             if not (stale := self._stale_outputs()):
                 break
@@ -283,6 +217,9 @@ class StepProbe:
     def _observe(self, place: Place) -> Array:
         self.driver.begin(place, self.snapshot)
         self.driver.refresh(place.time)
+        allowance = self.verdict.plan.tolerance * self._scales[: len(place.states)]
+        if differ(self.driver.states(), place.states, allowance, 1e-7).any():
+            raise CallError("The step that refreshes the outputs moves the states.")
         return self.driver.outputs()
 
     def _choose_derivatives(self) -> None:

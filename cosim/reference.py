@@ -23,6 +23,7 @@ class ReferenceEngine:
     def __init__(self, instance: Instance, plan: Plan) -> None:
         self.driver = driver_for(instance, plan)
         self.last_failure = ""
+        self._explained = False
         self.substeps = 1
         self._count = len(plan.states)
         self._width = self._count + len(plan.estimated)
@@ -174,7 +175,8 @@ class ReferenceEngine:
         self.driver.begin(place, snapshot)
 
     def _fail(self, error: CallError) -> None:
-        self.last_failure = str(error)
+        if not (self._explained and isinstance(error, _NotFinite)):
+            self.last_failure, self._explained = str(error), True
         if not isinstance(error, _NotFinite):
             self.driver.note(error)
             if isinstance(self.driver, ExchangeDriver) and not self.driver.plan.recover:
@@ -184,7 +186,9 @@ class ReferenceEngine:
         failed = ~np.isfinite(values).all(axis=2)
         if failed.any():
             values[failed] = np.nan
-            self.last_failure = self.last_failure or "The FMU gave a value that is not finite."
+            if not self._explained:
+                self.last_failure = "The FMU gave a value that is not finite."
+        self._explained = False
         return Batch(values, failed)
 
 

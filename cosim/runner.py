@@ -116,31 +116,45 @@ class ExchangeRunner(Runner):
 
 
 class ResetRunner(Runner):
-    """Co-Simulation by reset, which carries nothing but the states from one interval to the next."""
+    """Co-Simulation by reset, which carries nothing but the states from one interval to the next.
+
+    Now and then the centre goes straight through the last two intervals, to see that this is all.
+    """
 
     def _start(self, make_engine: MakeEngine) -> Engine:
         start = self.verdict.start
         self._driver = StepDriver(self.instance, self.plan)
         self._driver.initialise(start.time, start.parameters, start.inputs)
         self._schedule = Schedule(always=self.verdict.suspect)
+        self._previous: tuple[Array, Interval] | None = None
         engine = make_engine(self.plan)
         self._substepper = Substepper(engine, self.verdict, self.name)
         return engine
 
     def propagate(self, points: Array, interval: Interval, disturbances: Array | None) -> Batch:
         batch = self._substepper.propagate(points, interval, disturbances, None)
-        if interval.end > interval.start and batch.failed.size and self._schedule.due():
-            self._audit(np.asarray(points, dtype=float)[0, 0], interval)
+        if interval.end > interval.start and batch.failed.size and not batch.failed[0, 0]:
+            centre = np.array(points[0][0], dtype=float)
+            if self._schedule.due():
+                self._audit(centre, interval)
+            self._previous = centre, interval
         return batch
 
     def _audit(self, centre: Array, interval: Interval) -> None:
         self.instance.log.trim()
-        if not np.isfinite(centre).all():
+        fixed, length = self.verdict.fixed_step, interval.end - interval.start
+        if self._previous is not None and self._previous[1].end == interval.start:
+            centre, first = self._previous
+            lengths = first.end - first.start, length
+        else:
+            half = length / 2 if fixed is None else fixed * (round(length / fixed) // 2)
+            first, lengths = interval, (half, length - half)
+        if not lengths[0]:
             return
-        place = self._driver.place(centre, interval.start, np.atleast_2d(interval.inputs_end)[0])
-        count = self.engine.substeps
-        substeps = count if self.verdict.fixed_step else min(count, _AUDIT_SUBSTEPS)
-        shows = restart_shows(self._driver, place, interval.end - interval.start, substeps)
+        count = min(self.engine.substeps, _AUDIT_SUBSTEPS)
+        one, two = (count if fixed is None else max(1, round(part / fixed)) for part in lengths)
+        place = self._driver.place(centre, first.start, np.atleast_2d(first.inputs_start)[0])
+        shows = restart_shows(self._driver, place, lengths, (one, two))
         self.engine.forget()
         if shows:
             raise SimulationError(
