@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from scenarios.library import bundled_scenarios
     from scenarios.loading import Scenario, load
     from scenarios.result import Result
+    from scenarios.streaming.stream import Stream
 
 _HOMES = {
     "Result": "result",
     "RunWarning": "api",
     "Scenario": "loading",
+    "Stream": "streaming.stream",
     "bundled_scenarios": "library",
     "load": "loading",
     "run": "api",
@@ -31,6 +33,7 @@ __all__ = [
     "RunWarning",
     "Scenario",
     "ScenarioError",
+    "Stream",
     "bundled_scenarios",
     "load",
     "run",

@@ -9,8 +9,9 @@ from estimators import Estimates, Gaussian, Track
 from estimators.model import Array
 from scenarios.bench import Bench
 from scenarios.experiment import Experiment, future
+from scenarios.job import Job
 from scenarios.record import Trace
-from scenarios.soft_sensors import soft_sensors
+from scenarios.soft_sensors import SoftSensors
 
 OnRow = Callable[[int, Array, Array], None]
 
@@ -31,7 +32,7 @@ class Estimation:
 
     def filter(self, on_row: OnRow) -> Estimates:
         estimates = self._track.run(self._samples, covariances=self._covariances, on_row=on_row)
-        return self._named(estimates)
+        return renamed(self._bench.job, estimates)
 
     def smooth(self, on_row: OnRow) -> Estimates:
         estimates = self._estimator.smooth(
@@ -41,28 +42,26 @@ class Estimation:
             first_run=self._run,
             on_row=on_row,
         )
-        return self._named(estimates)
+        return renamed(self._bench.job, estimates)
 
     def forecast(self, filtered: Estimates) -> Trace | None:
         """The rows of `[forecast]`. Every measured variable is a soft sensor there."""
         job, ahead = self._bench.job, future(self._bench.job, self._samples)
         if ahead is None or filtered.divergences:
             return None
-        estimates = self._named(self._track.run(ahead))
+        estimates = renamed(self._bench.job, self._track.run(ahead))
         wanted = dict.fromkeys([*job.settings.measurements, *job.derived])
         names = [name for name in wanted if name not in job.estimated]
-        sensors = soft_sensors(self._bench, names, ahead, estimates, past=(self._samples, filtered))
-        return Trace(estimates, sensors)
+        sensors = SoftSensors(self._bench, names)
+        sensors.skip(self._samples, filtered)
+        return Trace(estimates, sensors.over(ahead, estimates))
 
     def trace(self, estimates: Estimates) -> Trace:
-        sensors = soft_sensors(self._bench, self._bench.job.derived, self._samples, estimates)
-        return Trace(estimates, sensors)
+        sensors = SoftSensors(self._bench, self._bench.job.derived)
+        return Trace(estimates, sensors.over(self._samples, estimates))
 
-    def _named(self, estimates: Estimates) -> Estimates:
-        """Under the scenario's names, where those differ from the FMU's."""
-        job = self._bench.job
-        return replace(
-            estimates,
-            state_names=tuple(job.estimated),
-            output_names=tuple(job.settings.measurements),
-        )
+
+def renamed(job: Job, estimates: Estimates) -> Estimates:
+    """Under the scenario's names, where those differ from the FMU's."""
+    outputs = tuple(job.settings.measurements)
+    return replace(estimates, state_names=tuple(job.estimated), output_names=outputs)

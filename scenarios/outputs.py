@@ -41,18 +41,22 @@ def estimator_tables(
     name: str, job: Job, experiment: Experiment, outcome: Outcome
 ) -> dict[str, Columns]:
     """One estimator's tables, by the stems of their files."""
-    filtered = outcome.filtered.estimates
-    innovations: Columns = {}
-    for index, sensor in enumerate(job.settings.measurements):
-        innovations[f"innovation({sensor})"] = filtered.innovation[:, index]
-        innovations[f"std(innovation({sensor}))"] = filtered.innovation_std[:, index]
-    stamps = _stamps(experiment, job)
-    tables = {name: {**_estimates(outcome.filtered), **innovations, **stamps}}
+    stamps = _stamps(job, experiment.stamps)
+    tables = {name: filter_columns(job, outcome.filtered, experiment.stamps)}
     if outcome.smoothed:
         tables[f"{name}.smoothed"] = {**_estimates(outcome.smoothed), **stamps}
     if outcome.forecast:
         tables[f"{name}.forecast"] = _estimates(outcome.forecast)
     return tables
+
+
+def filter_columns(job: Job, trace: Trace, stamps: list[str] | None) -> Columns:
+    """The columns of ESTIMATOR.csv, which are also those of a stream."""
+    columns, estimates = _estimates(trace), trace.estimates
+    for index, sensor in enumerate(job.settings.measurements):
+        columns[f"innovation({sensor})"] = estimates.innovation[:, index]
+        columns[f"std(innovation({sensor}))"] = estimates.innovation_std[:, index]
+    return columns | _stamps(job, stamps)
 
 
 def study_tables(record: Record) -> dict[str, Columns]:
@@ -67,7 +71,7 @@ def study_tables(record: Record) -> dict[str, Columns]:
             **experiment.truth,
             **dict(zip(job.settings.inputs, samples.inputs.T, strict=True)),
             **dict(zip(measured, samples.measurements.T, strict=True)),
-            **_stamps(experiment, job),
+            **_stamps(job, experiment.stamps),
         }
     for name, tally in record.study.tallies.items() if record.study.runs > 1 else ():
         columns: Columns = {
@@ -87,6 +91,6 @@ def _estimates(trace: Trace) -> Columns:
     return columns
 
 
-def _stamps(experiment: Experiment, job: Job) -> Columns:
+def _stamps(job: Job, stamps: list[str] | None) -> Columns:
     header = "stamp" if "stamp" not in job.plant.variables else "stamp(log)"
-    return {header: experiment.stamps} if experiment.stamps else {}
+    return {header: stamps} if stamps else {}

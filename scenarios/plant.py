@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,6 +21,7 @@ class Fmu:
 
     description: cosim.Description
     build: fmus.Build | None
+    source: Path | None = None  # the user's Modelica; None for an FMU and for a bundled model
 
     @classmethod
     def of(cls, source: Source, folder: Path) -> Fmu:
@@ -28,16 +30,31 @@ class Fmu:
         if path.suffix.lower() == ".fmu":
             return cls(cosim.describe(path), None)
         bundled = fmus.bundled_models()
-        if source.path in bundled and not (path / "package.mo").exists():
-            path = Path(source.path)
-        elif not path.exists():
+        is_bundled = source.path in bundled and not (path / "package.mo").exists()
+        if not is_bundled and not path.exists():
             nearby = [file.name for kind in ("*.mo", "*.fmu") for file in path.parent.glob(kind)]
             raise ScenarioError(
                 f"There is no model at {path}.{suggest(path.name, [*nearby, *bundled])}"
             )
         libraries = [folder / Path(library).expanduser() for library in source.libraries]
-        build = fmus.build(path, source.name, compiler=source.compiler, libraries=libraries)
-        return cls(cosim.describe(build.path), build)
+        origin = source.path if is_bundled else path
+        build = fmus.build(origin, source.name, compiler=source.compiler, libraries=libraries)
+        return cls(cosim.describe(build.path), build, None if is_bundled else path)
+
+    @property
+    def identity(self) -> str:
+        """Tells this model from others. Checkpoints store it, so no release may change it."""
+        if self.build is None:
+            return f"FMU {self.description.sha256}"
+        if self.source is None:
+            return self.build.name
+        top = self.source
+        while (top.parent / "package.mo").is_file() and top.parent != top:
+            top = top.parent
+        digest = hashlib.sha256()
+        for file in sorted(top.rglob("*.mo")) if top.is_dir() else [top]:
+            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+        return f"{self.build.name} {digest.hexdigest()}"
 
     def record(self) -> dict[str, Any]:
         """What identifies this FMU, for repeating a run."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Running:
 
 
 def intervals(
-    time: Array, inputs: Array, interpolation: list[str] | tuple[str, ...]
+    time: Array, inputs: Array, interpolation: Sequence[str]
 ) -> Iterator[Interval | None]:
     """For each row, the interval that leads to it, or None where no time passes.
 

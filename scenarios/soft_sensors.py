@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from scenarios.bench import Bench
 from scenarios.running import intervals
 
 _SPREAD = math.sqrt(3)  # matches the kurtosis of a Gaussian, whatever the number of states
+_LAST = ("time", "inputs", "mean")
 
 
 class Course(NamedTuple):
@@ -24,40 +26,69 @@ class Course(NamedTuple):
     std: Array
 
 
-def soft_sensors(
-    bench: Bench,
-    names: Sequence[str],
-    samples: Samples,
-    estimates: Estimates,
-    past: tuple[Samples, Estimates] | None = None,
-) -> dict[str, Course]:
+class SoftSensors:
     """The unscented transform of each row's estimate, for one run. NaN where the model fails.
 
-    `past` holds the rows before these, which a model with memory must go through first.
+    Each call goes on from the rows of the last one, as a model with memory needs.
     """
-    if not names:
-        return {}
-    assert estimates.covariance is not None
-    model, covariance = bench.observer(names), np.nan_to_num(estimates.covariance)
-    mean, std = np.full((2, len(samples), len(names)), np.nan)
-    centre = 1 + 3 / estimates.mean.shape[1]  # beta + kappa / n, for beta = 2 and kappa = 3 - n
-    log, means = samples, estimates.mean
-    if past and model.has_memory:
-        log, means = _joined(past[0], samples), np.concatenate([past[1].mean, means])
-    for place, state in _replay(model, log, means[None], log.inputs):
-        if (row := place - (len(log) - len(samples))) < 0:
-            continue
-        root = algebra.root_of(covariance[row : row + 1])
+
+    def __init__(self, bench: Bench, names: Sequence[str]) -> None:
+        self._names, self._constraints = names, bench.constraints
+        self._model = bench.observer(names) if names else None
+        self._last: list[Array] = []  # the time, inputs and mean of the last row, as tables of one
+        if self._model and self._model.has_memory:
+            self._model.rewind()
+
+    def over(self, samples: Samples, estimates: Estimates) -> dict[str, Course]:
+        mean, std = np.full((2, len(samples), len(self._names)), np.nan)
+        for row in self._rows(samples, estimates):
+            assert estimates.covariance is not None
+            state, covariance = estimates.mean[row], estimates.covariance[row]
+            mean[row], std[row] = self._at(
+                state, covariance, samples.time[row], samples.inputs[row]
+            )
+        return dict(zip(self._names, map(Course, mean.T, std.T), strict=True))
+
+    def skip(self, samples: Samples, estimates: Estimates) -> None:
+        """Go through these rows without evaluating them."""
+        deque(self._rows(samples, estimates), maxlen=0)
+
+    def save(self) -> dict[str, np.ndarray]:
+        if not (self._model and self._model.has_memory and self._last):
+            return {}
+        memory = np.frombuffer(self._model.save_memory(), np.uint8)
+        return {"memory": memory, **dict(zip(_LAST, self._last, strict=True))}
+
+    def load(self, saved: Mapping[str, np.ndarray]) -> None:
+        if self._model and saved:
+            self._model.load_memory(saved["memory"].tobytes())
+            self._last = [saved[key] for key in _LAST]
+
+    def _rows(self, samples: Samples, estimates: Estimates) -> Iterator[int]:
+        if self._model is None:
+            return
+        tables, earlier = [samples.time, samples.inputs, estimates.mean], bool(self._last)
+        if earlier:
+            tables = [np.concatenate(pair) for pair in zip(self._last, tables, strict=True)]
+        time, inputs, mean = tables
+        for row in _replay(self._model, time, inputs, samples.interpolation, mean[None]):
+            if row >= earlier:
+                yield row - earlier
+        self._last = [table[-1:].copy() for table in tables]
+
+    def _at(self, state: Array, covariance: Array, time: float, inputs: Array) -> tuple[Any, Any]:
+        assert self._model is not None
+        root = algebra.root_of(covariance[None])
+        centre = 1 + 3 / len(state)  # beta + kappa / n, for beta = 2 and kappa = 3 - n
         for spread in (_SPREAD, 0.1, 0.001):  # drawn in where the model cannot be evaluated
-            points, spreads = algebra.sigma_points(state, root, spread)
-            if bench.constraints is not None and spread == _SPREAD:
-                points = np.clip(points, bench.constraints.lower, bench.constraints.upper)
-            values, failed = model.observe(points, float(samples.time[row]), samples.inputs[row])
+            points, spreads = algebra.sigma_points(np.array(state, ndmin=2), root, spread)
+            if self._constraints is not None and spread == _SPREAD:
+                points = np.clip(points, self._constraints.lower, self._constraints.upper)
+            values, failed = self._model.observe(points, float(time), inputs)
             if not failed.any():
-                mean[row], rows = algebra.moments(values, spreads, centre)
-                std[row] = np.sqrt(np.square(rows[0]).sum(axis=0))
-                break
-    return {name: Course(mean[:, index], std[:, index]) for index, name in enumerate(names)}
+                mean, rows = algebra.moments(values, spreads, centre)
+                return mean[0], np.sqrt(np.square(rows[0]).sum(axis=0))
+        return np.nan, np.nan
 
 
 def at_means(bench: Bench, names: Sequence[str], samples: Samples, mean: Array) -> Array:
@@ -67,31 +98,23 @@ def at_means(bench: Bench, names: Sequence[str], samples: Samples, mean: Array) 
         model = bench.observer(names)
         inputs = samples.inputs.swapaxes(0, 1) if samples.inputs.ndim == 3 else samples.inputs
         gone = np.isnan(mean).any(axis=2)
-        for row, state in _replay(model, samples, mean, inputs):
-            points = np.where(gone[:, row, None], bench.prior.mean, state)[:, None]
+        if model.has_memory:
+            model.rewind()
+        for row in _replay(model, samples.time, inputs, samples.interpolation, mean):
+            points = np.where(gone[:, row, None], bench.prior.mean, mean[:, row])[:, None]
             values[row] = model.observe(points, float(samples.time[row]), inputs[row]).values[:, 0]
         values[gone.T] = np.nan
     return values.swapaxes(0, 1)
 
 
-def _joined(first: Samples, second: Samples) -> Samples:
-    time, measurements, inputs = (
-        np.concatenate([getattr(first, key), getattr(second, key)])
-        for key in ("time", "measurements", "inputs")
-    )
-    return Samples(time, measurements, inputs, first.interpolation)
-
-
 def _replay(
-    model: cosim.FmuModel, samples: Samples, mean: Array, inputs: Array
-) -> Iterator[tuple[int, Array]]:
-    """Each row and its means, while any run has one, with the model's memory brought up to it."""
-    if model.has_memory:
-        model.rewind()
+    model: cosim.FmuModel, time: Array, inputs: Array, interpolation: Sequence[str], mean: Array
+) -> Iterator[int]:
+    """Each row, while any run has a mean (runs, rows, states), with the model's memory up to it."""
     alive = ~np.isnan(mean).all(axis=(0, 2))
-    for row, interval in enumerate(intervals(samples.time, inputs, samples.interpolation)):
+    for row, interval in enumerate(intervals(time, inputs, interpolation)):
         if not alive[row]:
             return
         if interval and model.has_memory:
             model.commit(mean[0, row - 1], interval)
-        yield row, np.ascontiguousarray(mean[:, row])
+        yield row

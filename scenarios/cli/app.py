@@ -10,6 +10,7 @@ from scenarios.cli.build import build
 from scenarios.cli.inspect import inspect
 from scenarios.cli.listing import list_scenarios
 from scenarios.cli.run import run
+from scenarios.cli.stream import stream
 from scenarios.versions import VERSION
 
 app = typer.Typer(
@@ -38,6 +39,7 @@ def fmukf(
 
 
 app.command()(run)
+app.command()(stream)
 app.command()(build)
 app.command()(inspect)
 app.command("list")(list_scenarios)

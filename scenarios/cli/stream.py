@@ -1,0 +1,41 @@
+"""`fmukf stream`"""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from scenarios.cli import options, supervisor
+
+
+def stream(
+    scenario: options.ScenarioName,
+    checkpoint: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep the state here, and go on from it.")
+    ] = None,
+    estimator: Annotated[
+        str | None, Option(metavar="NAME", help="Which of the estimators. [default: the first]")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Write JSON lines in place of CSV.")] = False,
+    model: options.Swap = None,
+    names: options.NameMap = None,
+    changes: options.Changes = None,
+    variant: options.Variant = None,
+    timeout: options.Timeout = supervisor.TIMEOUT,
+) -> None:
+    """Estimate from standard input to standard output.
+
+    Reads CSV, header first, or JSON lines, and writes one row for each sample as it arrives.
+    """
+    from scenarios.streaming.pipes import RowWriter, arrivals
+    from scenarios.streaming.stream import Stream
+
+    supervisor.set_timeout(timeout)
+    loaded = options.load_scenario(scenario, variant, model, names, changes)
+    data, write = loaded.settings.data, RowWriter(sys.stdout, as_json)
+    with Stream(loaded, estimator=estimator, checkpoint=checkpoint) as running:
+        for lines in arrivals(sys.stdin.fileno(), data and data.encoding):
+            running._feed(lines, write)

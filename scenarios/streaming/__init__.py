@@ -1,0 +1,1 @@
+"""An estimator left running beside the plant."""
