@@ -13,6 +13,7 @@ from scenarios.record import Record
 
 def cautions(record: Record) -> Iterator[str]:
     yield from _lost_runs(record)
+    yield from _idle_inputs(record)
     if record.outcomes:
         yield from _certain_states(record)
         yield from _silent_sensors(record)
@@ -29,6 +30,14 @@ def _lost_runs(record: Record) -> Iterator[str]:
             first = Divergence(**tally.divergences[0])
             among = f"{tally.diverged} of {tally.runs} runs diverged, and are in no average. "
             yield f"{name}: {f'{among}Run {first.run}: ' if study.runs > 1 else ''}{first}"
+
+
+def _idle_inputs(record: Record) -> Iterator[str]:
+    plant, settings = record.job.plant, record.job.settings
+    idle = [name for name in plant.inputs if name not in {*settings.inputs, *settings.parameters}]
+    if idle:
+        held = ", ".join(f"{name} = {plant.variables[name].start}" for name in idle)
+        yield f"[inputs] leaves out inputs of the model, which keep their start values: {held}."
 
 
 def _certain_states(record: Record) -> Iterator[str]:

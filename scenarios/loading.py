@@ -17,9 +17,18 @@ from pydantic import ValidationError
 from scenarios.complaints import complaints
 from scenarios.errors import ScenarioError, suggest
 from scenarios.library import bundled_scenarios
-from scenarios.schema import FORMAT, Parameter, Settings
+from scenarios.schema import FORMAT, Input, Measurement, Parameter, Settings
+from scenarios.sensors import Sensor
+from scenarios.simulation_table import ControllerInput, TrueState
 
 Document = dict[str, Any]
+
+_BY_VARIABLE = ("inputs", "measurements", "parameters", "sensors", "states", "truth")
+_ENTRY_KEYS = {
+    key
+    for entry in (ControllerInput, Input, Measurement, Parameter, Sensor, TrueState)
+    for key in entry.model_fields
+}
 
 
 @dataclass(frozen=True)
@@ -111,7 +120,7 @@ def with_changes(document: Document, changes: Mapping[str, Any]) -> Document:
 
 
 def key_path(document: Mapping[str, Any], dotted: str) -> list[str]:
-    """The keys that a dotted key stands for. A name with dots needs quotes only when it is new."""
+    """The keys that a dotted key stands for. A variable's dots need no quotes, as a rule."""
     pieces = [""]
     quote = ""
     for character in dotted:
@@ -125,15 +134,16 @@ def key_path(document: Mapping[str, Any], dotted: str) -> list[str]:
     table: Any = document
     while pieces:
         known = table if isinstance(table, Mapping) else {}
-        count = next((n for n in range(len(pieces), 1, -1) if ".".join(pieces[:n]) in known), 1)
-        if path[-1:] == ["names"] or (path == ["parameters"] and pieces[-1] not in _ENTRY_KEYS):
+        spans = range(len(pieces), 0, -1)
+        count = next((n for n in spans if ".".join(pieces[:n]) in known), 0)
+        if path[-1:] == ["names"]:
             count = len(pieces)
+        elif not count and path and path[-1] in _BY_VARIABLE:
+            count = min(n for n in spans if n == len(pieces) or pieces[n] in _ENTRY_KEYS)
+        count = count or 1
         path.append(".".join(pieces[:count]))
         table, pieces = known.get(path[-1]), pieces[count:]
     return path
-
-
-_ENTRY_KEYS = frozenset(Parameter.model_fields)
 
 
 def read_text(file: Path) -> str:

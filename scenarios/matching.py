@@ -18,8 +18,8 @@ def model_mismatches(settings: Settings, plant: Plant) -> Faults:
     estimated = states + list(settings.estimated_parameters)
     yield from _own_table("[model]", plant)
     yield from _unknown("[states]", settings.states, plant, "a state", _real_among(plant, states))
-    yield from _unknown("[parameters]", settings.parameters, plant, "a parameter", plant.parameters)
-    yield from _inputs("[inputs]", settings.inputs, plant)
+    yield from _parameters("[parameters]", settings.parameters, settings.inputs, plant)
+    yield from _inputs("[inputs]", settings.inputs, settings.parameters, plant)
     for table, names in (
         ("[measurements]", settings.measurements),
         ("[truth]", settings.truth),
@@ -53,7 +53,7 @@ def simulation_mismatches(settings: Settings, simulation: Simulation, truth: Pla
     states = _real_among(truth, truth.states([*settings.states, *simulation.states]))
     yield from _unknown(table, simulation.states, truth, "a state", states)
     table = "[simulation.parameters]"
-    yield from _unknown(table, simulation.parameters, truth, "a parameter", truth.parameters)
+    yield from _parameters(table, simulation.parameters, settings.inputs, truth)
     yield from _outside(
         "[simulation.sensors]", simulation.sensors, settings.measurements, "measured"
     )
@@ -62,7 +62,8 @@ def simulation_mismatches(settings: Settings, simulation: Simulation, truth: Pla
             yield f'[simulation] "{name}" has a min above its max.'
     if simulation.model is not None:
         yield from _own_table("[simulation.model]", truth)
-        yield from _inputs("[inputs]", settings.inputs, truth)
+        constants = [*settings.parameter_values, *simulation.parameters]
+        yield from _inputs("[inputs]", settings.inputs, constants, truth)
         yield from _unknown(
             "[measurements]", settings.measurements, truth, "a variable", _numeric(truth)
         )
@@ -74,10 +75,8 @@ def controller_mismatches(
     """Where `[simulation.controller]` and its model disagree."""
     table = "[simulation.controller]"
     yield from _own_table(table, model)
-    yield from _inputs(f"{table} inputs:", controller.inputs, model)
-    yield from _unknown(
-        f"{table} parameters:", controller.parameters, model, "a parameter", model.parameters
-    )
+    yield from _inputs(f"{table} inputs:", controller.inputs, controller.parameters, model)
+    yield from _parameters(f"{table} parameters:", controller.parameters, controller.inputs, model)
     outputs = [entry.controller for entry in settings.inputs.values() if entry.controller]
     yield from _unknown("[inputs] controller:", outputs, model, "a variable", _numeric(model))
     if not outputs:
@@ -115,14 +114,22 @@ def _own_table(table: str, plant: Plant) -> Faults:
     )
 
 
-def _inputs(table: str, given: Collection[str], plant: Plant) -> Faults:
+def _parameters(
+    table: str, given: Collection[str], driven: Collection[str], plant: Plant
+) -> Faults:
+    """An input that nothing drives may be set, or estimated, as a parameter is."""
+    idle = [name for name in plant.inputs if name not in driven]
+    yield from _unknown(table, given, plant, "a parameter", [*plant.parameters, *idle])
+
+
+def _inputs(table: str, given: Collection[str], constants: Collection[str], plant: Plant) -> Faults:
+    """A start of 0 is what exporters write for an input that has no default."""
     yield from _unknown(table, given, plant, "an input", plant.inputs)
     for name in plant.inputs:
-        if name not in given:
-            start = plant.variables[name].start
+        if name not in given and name not in constants and not plant.variables[name].start:
             yield (
                 f'{table} lacks "{name}", an input of {plant.label}. Give it a column, or a '
-                f"constant: {{ value = {float(start or 0):g} }}."
+                "constant: { value = 0 }."
             )
 
 

@@ -84,7 +84,8 @@ class TruePlant:
         return states
 
     def _parameters(self, simulation: Simulation) -> dict[str, Any]:
-        settings, has = self.job.settings, set(self.job.true_plant.parameters)
+        settings, plant = self.job.settings, self.job.true_plant
+        has = {*plant.parameters, *plant.inputs}
         values: dict[str, Any] = {
             name: value
             for name, value in settings.parameter_values.items()

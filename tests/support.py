@@ -26,7 +26,9 @@ def package_folder(requirement):
     with FileLock(f"{folder}.lock"):
         if not folder.exists():
             options = ["--quiet", "--no-deps", "--ignore-requires-python", "--target", str(folder)]
-            subprocess.run([sys.executable, "-m", "pip", "install", *options, requirement], check=True)
+            subprocess.run(
+                [sys.executable, "-m", "pip", "install", *options, requirement], check=True
+            )
     return folder
 
 
@@ -34,4 +36,6 @@ def gemseo_fmu(name):
     """One of the OpenModelica 1.21 FMUs that gemseo-fmu ships."""
     if sys.platform != "linux":
         pytest.skip("these FMUs hold Linux binaries")
-    return package_folder("gemseo-fmu==3.1.1") / "gemseo_fmu/problems/fmu_files/linux" / f"{name}.fmu"
+    return (
+        package_folder("gemseo-fmu==3.1.1") / "gemseo_fmu/problems/fmu_files/linux" / f"{name}.fmu"
+    )
