@@ -6,6 +6,8 @@ indefinite.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ._reference import stack
@@ -26,7 +28,7 @@ def compress(rows: Array, noise: Array | None, negative: bool) -> Array:
     return compressed
 
 
-def _triangle(rows: Array) -> Array:
+def _triangle(rows: Array) -> Any:
     """By Cholesky where that is accurate, and else by the slower Householder reflections."""
     product = rows.T @ rows
     variance = product.diagonal().copy()

@@ -14,7 +14,6 @@ CANCELLED = 1e-12  # the same for a variance from which the negative row was sub
 EXHAUSTED = 2e-15  # what Cholesky may leave of a variance, as round-off
 RUNAWAY = 1e9  # a prediction this many times its measurement plus std has lost the plant
 RESOLVED = 2e-8  # spread² ≥ this · |mean|/std keeps round-off in the mean near 1e-8 std
-SMALLEST_STEP = 1e-8  # of a finite difference, relative to the mean
 SERIES_RADIUS = 0.25  # with SERIES_TERMS, this makes the diffusion series exact to 1e-13
 SERIES_TERMS = 11
 
@@ -125,7 +124,7 @@ def moments(values: Array, spreads: Array, mean: Array, rows: Array, centre: flo
 def perturb(mean: Array, rows: Array, limits: Array, points: Array, perturbation: float) -> None:
     lower, upper, scales = limits
     size, std = np.abs(mean), np.sqrt((rows**2).sum(axis=1))
-    step = np.minimum(perturbation * np.maximum(size, std), np.maximum(std, SMALLEST_STEP * size))
+    step = np.minimum(perturbation * np.maximum(size, std), np.maximum(std, perturbation**2 * size))
     step = np.where(step > 0, step, perturbation * scales)
     above = np.minimum(mean + step, np.maximum(upper, mean))
     below = np.maximum(mean - step, np.minimum(lower, mean))

@@ -112,8 +112,8 @@ def perturb(mean: Array, rows: Array, limits: Array, perturbation: float, centra
     """The points of a finite difference, in the order of `sigma_points` if central.
 
     `limits` (3, width) holds lower bounds, upper bounds and scales. Each step is
-    perturbation · max(|mean|, std), at most max(std, 1e-8 |mean|), and stays within the bounds.
-    The scale stands in only where mean and std are both zero.
+    perturbation · max(|mean|, std), at most max(std, perturbation² |mean|), and stays within
+    the bounds. The scale stands in only where mean and std are both zero.
     """
     runs, width = mean.shape
     points = np.empty((runs, (2 * width if central else width) + 1, width))
@@ -204,6 +204,6 @@ def integrate_diffusion(transposed: Array, density: Array, duration: float) -> A
     duration. Unlike his block exponential this never forms exp(-At), so stiffness does no harm.
     """
     integral = np.empty(transposed.shape)
-    chosen = kernels if 2 * len(density) < LARGE else _reference
+    chosen = kernels if len(density) < LARGE else _reference
     chosen.integrate_diffusion(transposed, density, integral, duration)
     return integral

@@ -3,21 +3,25 @@
 #include <string.h>
 
 #include "kernels.h"
+#include "lanes.h"
 
 #define SERIES_RADIUS 0.25 /* these two are explained in _reference.py */
 #define SERIES_TERMS 11
 
-Size diffusion_work(Size n) { return 6 * n * n + 2 * n; }
+Size diffusion_work(Size n) { return 7 * padded(n) * padded(n) + 2 * n; }
 
-/* product = times · a b. Jacobians are sparse, so the zeros of a are skipped. */
-static inline void multiply(const double *a, const double *restrict b, double times, Size n,
-                            double *restrict product) {
-    memset(product, 0, (size_t)(n * n) * sizeof(double));
-    for (Size i = 0; i < n; i++)
-        for (Size k = 0; k < n; k++) {
-            double factor = times * a[i * n + k];
-            if (factor != 0)
-                for (Size j = 0; j < n; j++) product[i * n + j] += factor * b[k * n + j];
+/* product = times · a b, for matrices of whole lanes, one tile in registers at a time. */
+INLINE void multiply(const double *a, const double *b, double times, Size n,
+                     double *restrict product) {
+    for (Size i = 0; i < n; i += LANES)
+        for (Size j = 0; j < n; j += LANES) {
+            Lanes sum[LANES] = {0};
+            for (Size k = 0; k < n; k++)
+                for (int row = 0; row < LANES; row++)
+                    sum[row] =
+                        add_product(sum[row], all(a[(i + row) * n + k]), load(b + k * n + j));
+            for (int row = 0; row < LANES; row++)
+                store(product + (i + row) * n + j, add_product(all(0), all(times), sum[row]));
         }
 }
 
@@ -28,28 +32,30 @@ static double balanced_norm(const double *transposed, Size n, double times, doub
     for (int step = 0; step < 5; step++) {
         for (Size i = 0; i < n; i++) weights[i] += image[i], image[i] = 0;
         for (Size j = 0; j < n; j++)
-            for (Size i = 0; i < n; i++) image[i] += fabs(times * transposed[j * n + i]) * weights[j];
+            for (Size i = 0; i < n; i++)
+                image[i] += fabs(times * transposed[j * n + i]) * weights[j];
     }
     for (Size i = 0; i < n; i++)
         if (!(image[i] / weights[i] <= norm)) norm = image[i] / weights[i];
     return norm;
 }
 
-HOT void integrate_diffusion(const double *transposed, const double *density, Size n,
-                             double duration, double *total, double *work) {
-    Size size = n * n;
+HOT void integrate_diffusion(const double *transposed, const double *density, Size states,
+                             double duration, double *integral, double *work) {
+    Size n = padded(states), size = n * n;
     double *generator = work, *growth = work + size; /* growth is Φ - I */
-    double *power = work + 2 * size, *term = work + 3 * size;
-    double *first = work + 4 * size, *second = work + 5 * size;
-    double norm = balanced_norm(transposed, n, duration, work + 6 * size);
+    double *power = work + 2 * size, *term = work + 3 * size, *total = work + 4 * size;
+    double *first = work + 5 * size, *second = work + 6 * size;
+    double norm = balanced_norm(transposed, states, duration, work + 7 * size);
     int doublings = 0;
     if (isfinite(norm) && norm >= SERIES_RADIUS) frexp(norm / SERIES_RADIUS, &doublings);
     double step = ldexp(duration, -doublings);
-    for (Size i = 0; i < n; i++)
-        for (Size j = 0; j < n; j++) {
+    memset(work, 0, (size_t)(5 * size) * sizeof(double));
+    for (Size i = 0; i < states; i++)
+        for (Size j = 0; j < states; j++) {
             Size at = i * n + j;
-            growth[at] = power[at] = generator[at] = step * transposed[j * n + i];
-            total[at] = term[at] = step * density[at];
+            growth[at] = power[at] = generator[at] = step * transposed[j * states + i];
+            total[at] = term[at] = step * density[i * states + j];
         }
     for (int order = 2; order < SERIES_TERMS + 2; order++) {
         multiply(generator, term, 1.0 / order, n, first);
@@ -70,7 +76,7 @@ HOT void integrate_diffusion(const double *transposed, const double *density, Si
         multiply(growth, growth, 1, n, first);
         for (Size at = 0; at < size; at++) growth[at] = 2 * growth[at] + first[at];
     }
-    for (Size i = 0; i < n; i++)
-        for (Size j = 0; j < i; j++)
-            total[i * n + j] = total[j * n + i] = (total[i * n + j] + total[j * n + i]) / 2;
+    for (Size i = 0; i < states; i++)
+        for (Size j = 0; j < states; j++)
+            integral[i * states + j] = (total[i * n + j] + total[j * n + i]) / 2;
 }

@@ -1,15 +1,16 @@
 /* Square roots of covariances, and the Kalman correction, by modified Gram-Schmidt. */
 #include <math.h>
+#include <stdint.h>
 #include <string.h>
 
 #include "kernels.h"
+#include "lanes.h"
 
 #define DEPENDENT 1e-14 /* these four are explained in _reference.py */
 #define CANCELLED 1e-12
 #define EXHAUSTED 2e-15
 #define RUNAWAY 1e9
 #define LOG_TWO_PI 1.8378770664093453
-#define LANES 4
 
 HOT void gram(Rows rows, double *restrict product) {
     Size n = rows.width;
@@ -55,44 +56,52 @@ typedef struct {
     int negative;
 } Columns;
 
-static Size padded(Size count) { return (count / LANES + (count % LANES > 0 || !count)) * LANES; }
+Size elimination_work(Size rows, Size columns) { return (padded(rows) + 3) * columns + LANES; }
 
-Size elimination_work(Size rows, Size columns) { return (padded(rows) + 3) * columns; }
-
-static inline Columns blank(Size rows, Size width, int negative, double *work) {
-    Columns columns = {work + width, work, padded(rows), width, negative};
+INLINE Columns blank(Size rows, Size width, int negative, double *work) {
+    double *first = work + width;
+    first += (0 - (uintptr_t)first) % sizeof(Lanes) / sizeof(double); /* aligned, for speed */
+    Columns columns = {first, work, padded(rows), width, negative};
     memset(columns.at, 0, (size_t)(columns.length * width) * sizeof(double));
     return columns;
 }
 
-static inline void place(Columns *columns, Rows rows, Size top, Size left, Size skipped) {
+INLINE void place(Columns *columns, Rows rows, Size top, Size left, Size skipped) {
     for (Size j = 0; j < rows.width; j++) {
         double *column = columns->at + (left + j) * columns->length + top;
         for (Size r = skipped; r < rows.count; r++) column[r] = rows.at[r * rows.width + j];
     }
 }
 
-static inline double dot(const double *a, const double *b, Size length) {
-    double sum[LANES] = {0};
-    for (Size r = 0; r < length; r += LANES)
-        for (int lane = 0; lane < LANES; lane++) sum[lane] += a[r + lane] * b[r + lane];
-    return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+INLINE double dot(const double *a, const double *b, Size length) {
+    Lanes sum = all(0);
+    for (Size r = 0; r < length; r += LANES) sum = add_product(sum, load(a + r), load(b + r));
+    return total_of(sum);
 }
 
-static inline double covariance(const Columns *columns, Size i, Size j, Size length) {
-    const double *a = columns->at + i * columns->length, *b = columns->at + j * columns->length;
-    double sum = dot(a, b, length);
-    return columns->negative ? sum - 2 * a[0] * b[0] : sum;
+/* The covariances of column j with those from j to `end`, over their first `length` rows. */
+INLINE void covariances(const Columns *columns, Size j, Size end, Size length, double *row) {
+    Size stride = columns->length, count = end - j, k = 0;
+    const double *column = columns->at + j * stride;
+    for (; k + 4 <= count; k += 4) { /* four sums at once keep the processor busy */
+        Lanes sum[4] = {0};
+        for (Size r = 0; r < length; r += LANES)
+            for (int i = 0; i < 4; i++)
+                sum[i] = add_product(sum[i], load(column + r), load(column + (k + i) * stride + r));
+        for (int i = 0; i < 4; i++) row[k + i] = total_of(sum[i]);
+    }
+    for (; k < count; k++) row[k] = dot(column, column + k * stride, length);
+    if (columns->negative)
+        for (k = 0; k < count; k++) row[k] -= 2 * column[0] * column[k * stride];
 }
 
-static inline void subtract(double *restrict from, const double *restrict column, double times,
-                            Size length) {
+INLINE void subtract(double *from, const double *column, double times, Size length) {
     for (Size r = 0; r < length; r += LANES)
-        for (int lane = 0; lane < LANES; lane++) from[r + lane] -= times * column[r + lane];
+        store(from + r, add_product(load(from + r), all(-times), load(column + r)));
 }
 
 /* Note the round-off level of some columns, before others are taken out of them. */
-static inline void set_least(Columns *columns, Size from, Size to, const double *floor) {
+INLINE void set_least(Columns *columns, Size from, Size to, const double *floor) {
     for (Size j = from; j < to; j++) {
         const double *column = columns->at + j * columns->length;
         double least = DEPENDENT * DEPENDENT * dot(column, column, columns->length);
@@ -102,7 +111,7 @@ static inline void set_least(Columns *columns, Size from, Size to, const double 
 }
 
 /* The place of a column's only entry other than zero, or -1. */
-static inline Size only_entry(const double *column, Size length) {
+INLINE Size only_entry(const double *column, Size length) {
     Size place = -1;
     for (Size r = 0; r < length; r++) {
         if (column[r] != 0 && place >= 0) return -1;
@@ -115,10 +124,11 @@ enum { OWN, NONE, NEGATIVE };
 
 /* Take column j out of the later ones. Writes its row of the root from the diagonal on, unless
  * the column has no variance of its own. */
-static inline int eliminate(Columns *columns, Size j, double *row) {
+INLINE int eliminate(Columns *columns, Size j, double *row) {
     Size length = columns->length;
     const double *column = columns->at + j * length;
-    double pivot = covariance(columns, j, j, length);
+    double pivot;
+    covariances(columns, j, j + 1, length, &pivot);
     double limit = columns->least[j] + (columns->negative ? CANCELLED * column[0] * column[0] : 0);
     if (pivot <= limit && !isinf(pivot)) return pivot < -limit ? NEGATIVE : NONE;
     double size = row[0] = sqrt(pivot);
@@ -133,17 +143,19 @@ static inline int eliminate(Columns *columns, Size j, double *row) {
     }
     while (length > LANES && dot(column + length - LANES, column + length - LANES, LANES) == 0)
         length -= LANES;
-    for (Size k = j + 1; k < columns->width; k++) row[k - j] = covariance(columns, j, k, length);
+    covariances(columns, j, columns->width, length, row);
+    row[0] = size;
+    double inverse = 1 / size;
     for (Size k = j + 1; k < columns->width; k++) {
         double *later = columns->at + k * columns->length;
         if (row[k - j] != 0) subtract(later, column, row[k - j] / pivot, length);
-        row[k - j] /= size;
+        row[k - j] *= inverse;
     }
     return OWN;
 }
 
 /* The root of the columns from `first` on. Returns 0 if their covariance is indefinite. */
-static inline int finish(Columns *columns, Size first, const double *floor, double *root) {
+INLINE int finish(Columns *columns, Size first, const double *floor, double *root) {
     Size n = columns->width - first;
     memset(root, 0, (size_t)(n * n) * sizeof(double));
     set_least(columns, first, columns->width, floor);
@@ -155,7 +167,8 @@ static inline int finish(Columns *columns, Size first, const double *floor, doub
 HOT int triangularise(Rows rows, Rows noise, const double *floor, int negative, double *root,
                       double *work) {
     for (int indefinite = 0;; indefinite = 1) {
-        Columns columns = blank(rows.count + noise.count, rows.width, negative && !indefinite, work);
+        Size count = rows.count + noise.count;
+        Columns columns = blank(count, rows.width, negative && !indefinite, work);
         place(&columns, rows, 0, 0, indefinite);
         place(&columns, noise, rows.count, 0, 0);
         if (finish(&columns, 0, floor, root) || indefinite) return indefinite;
@@ -163,8 +176,8 @@ HOT int triangularise(Rows rows, Rows noise, const double *floor, int negative, 
 }
 
 /* Take the measurements in one after another. Returns 0 if their covariance is indefinite. */
-static inline int condition(Columns *columns, const Prediction *before, const Correction *after,
-                            double *work) {
+INLINE int condition(Columns *columns, const Prediction *before, const Correction *after,
+                     double *work) {
     Size m = before->output_rows.width, width = columns->width;
     double *row = work, *shift = work + width, nis = 0, log_likelihood = 0;
     memset(shift, 0, (size_t)width * sizeof(double));
@@ -213,9 +226,10 @@ HOT int correct(const Prediction *before, const Correction *after, double *work)
         place(&columns, before->output_rows, 0, 0, indefinite);
         place(&columns, before->rows, 0, m, indefinite);
         place(&columns, before->noise, count, 0, 0);
-        for (Size i = 0; i < m; i++)
-            for (Size j = i; j < m; j++)
-                S[i * m + j] = S[j * m + i] = covariance(&columns, i, j, columns.length);
+        for (Size i = 0; i < m; i++) {
+            covariances(&columns, i, m, columns.length, S + i * m + i);
+            for (Size j = 0; j < i; j++) S[i * m + j] = S[j * m + i];
+        }
         events[INDEFINITE] = indefinite;
         int definite =
             condition(&columns, before, after, work) && finish(&columns, m, NULL, after->root);

@@ -26,7 +26,8 @@ typedef struct {
 } Call;
 
 #define LENGTH(letter) (call->lengths[(letter) - 'a'])
-#define AT(index) ((void *)(call->start[index] ? call->start[index] + run * call->stride[index] : NULL))
+#define AT(index) \
+    ((void *)(call->start[index] ? call->start[index] + run * call->stride[index] : NULL))
 #define ROWS(index, count, width) ((Rows){AT(index), LENGTH(count), LENGTH(width)})
 
 /* A view of the array, or of a C-ordered copy if it is only read. */
@@ -96,8 +97,9 @@ static int bind(Call *call, PyObject *const *arguments, Size count, const char *
 
 /* `prepare` gives the doubles of work that a run needs, or -1 if the shapes do not go together.
  * `apply` does one run. The result is whether it returned true for any. */
-static PyObject *dispatch(PyObject *const *arguments, Size count, const char *signature, int numbers,
-                          Size (*prepare)(const Call *), int (*apply)(const Call *, Size)) {
+static PyObject *dispatch(PyObject *const *arguments, Size count, const char *signature,
+                          int numbers, Size (*prepare)(const Call *),
+                          int (*apply)(const Call *, Size)) {
     Call storage, *call = &storage;
     PyObject *result = NULL;
     call->held = 0;
@@ -173,7 +175,9 @@ KERNEL(correct, "rn rpn rm rpm ?*qm rm ?*m >rn >rnn >rmm >r >r >!rm >re", 2, for
     return correct(&before, &after, call->work);
 }
 
-static Size for_sigma_points(const Call *call) { return LENGTH('p') == 2 * LENGTH('n') + 1 ? 0 : -1; }
+static Size for_sigma_points(const Call *call) {
+    return LENGTH('p') == 2 * LENGTH('n') + 1 ? 0 : -1;
+}
 
 KERNEL(sigma_points, "rn rnn >rpn >r", 1, for_sigma_points) {
     *(double *)AT(3) = sigma_points(AT(0), AT(1), LENGTH('n'), call->numbers[0], AT(2));
@@ -222,9 +226,11 @@ KERNEL(integrate_diffusion, "rnn nn >rnn", 1, for_diffusion) {
 #define METHOD(name) {#name, (PyCFunction)(void (*)(void))py_##name, METH_FASTCALL, NULL}
 
 static PyMethodDef methods[] = {
-    METHOD(any_not_finite), METHOD(gram),         METHOD(square_root),         METHOD(triangularise),
-    METHOD(correct),        METHOD(sigma_points), METHOD(moments),             METHOD(perturb),
-    METHOD(slopes),         METHOD(clip),         METHOD(integrate_diffusion), {NULL, NULL, 0, NULL},
+    METHOD(any_not_finite), METHOD(gram),    METHOD(square_root),
+    METHOD(triangularise),  METHOD(correct), METHOD(sigma_points),
+    METHOD(moments),        METHOD(perturb), METHOD(slopes),
+    METHOD(clip),           METHOD(integrate_diffusion),
+    {NULL, NULL, 0, NULL},
 };
 
 static PyModuleDef definition = {

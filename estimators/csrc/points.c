@@ -4,8 +4,7 @@
 
 #include "kernels.h"
 
-#define RESOLVED 2e-8 /* these two are explained in _reference.py */
-#define SMALLEST_STEP 1e-8
+#define RESOLVED 2e-8 /* explained in _reference.py */
 
 static inline double larger(double a, double b) { return a > b ? a : b; }
 static inline double smaller(double a, double b) { return a < b ? a : b; }
@@ -71,7 +70,8 @@ void perturb(const double *mean, Rows rows, const double *limits, double perturb
         for (Size j = 0; j < n; j++) points[r * n + j] = mean[j];
     for (Size j = 0; j < n; j++) {
         double x = mean[j], size = fabs(x), std = column_std(rows, j);
-        double step = smaller(perturbation * larger(size, std), larger(std, SMALLEST_STEP * size));
+        double longest = larger(std, perturbation * perturbation * size);
+        double step = smaller(perturbation * larger(size, std), longest);
         if (!(step > 0)) step = perturbation * scales[j];
         double above = smaller(x + step, larger(upper[j], x));
         double below = larger(x - step, smaller(lower[j], x));
@@ -103,7 +103,8 @@ HOT void slopes(Rows points, Rows values, double *restrict value, double *restri
 }
 
 /* Returns the number of points that moved. */
-Size clip(double *points, Size count, Size width, const double *lower, const double *upper, Size n) {
+Size clip(double *points, Size count, Size width, const double *lower, const double *upper,
+          Size n) {
     Size moved = 0;
     for (Size r = 0; r < count; r++) {
         double *point = points + r * width;
