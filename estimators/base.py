@@ -120,7 +120,7 @@ class Estimator(ABC, Generic[B]):
         first_run: int = 0,
         on_row: OnRow | None = None,
     ) -> Estimates:
-        """As `run`, but each row's estimate draws on all the rows."""
+        """As `run`, but each row's estimate draws on all the rows. `on_row` sees the filter's."""
         return self._over_runs(
             prior,
             samples,

@@ -22,7 +22,7 @@ def as_array(value: ArrayLike, what: str) -> Array:
     """A C-ordered copy in double precision. Masked cells become NaN."""
     try:
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.filled(value.astype(float), np.nan)
         return np.array(value, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise SetupError(f"{what} must be an array of numbers: {error}") from None

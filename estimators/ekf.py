@@ -102,7 +102,7 @@ class EKF(KalmanFilter):
     ) -> None:
         """Gauss-Newton on the corrected mean and root, in place; the innovation stays the first."""
         measurements = np.where(found.used, row.measurements, np.nan)
-        going = found.used.any(axis=1)
+        going = np.asarray(found.used.any(axis=1))
         for _ in range(self.iterations - 1):
             if not going.any():
                 break

@@ -30,7 +30,7 @@ When = TypeVar("When", Row, Interval)
 
 def some_runs(when: When, runs: np.ndarray) -> When:
     """The row or interval of the chosen runs alone."""
-    parts: list[Any] = [part[runs] if np.ndim(part) == 2 else part for part in when]
+    parts: list[Any] = [np.take(p, runs, axis=0) if np.ndim(p) == 2 else p for p in when]
     return type(when)(*parts)
 
 
@@ -53,7 +53,7 @@ def check_finite(mean: Array, covariance: Array, names: Sequence[str]) -> None:
     bad = ~np.isfinite(mean) | ~np.isfinite(covariance.diagonal(0, 1, 2))
     runs = np.flatnonzero(bad.any(axis=1) | ~np.isfinite(covariance).all(axis=(1, 2)))
     reason = "its mean or its variance is no longer finite."
-    raise RunFailure({int(run): (names[np.argmax(bad[run])], reason) for run in runs})
+    raise RunFailure({int(run): (names[int(bad[run].argmax())], reason) for run in runs})
 
 
 class Evaluator:

@@ -83,10 +83,8 @@ class FunctionModel:
         inputs = np.atleast_2d(inputs)
         tables = [points.reshape(total, states), np.repeat(inputs, total // len(inputs), axis=0)]
         if size := len(self.disturbance_names):
-            zero = disturbances is None
-            tables.append(
-                np.zeros((total, size)) if zero else np.reshape(disturbances, (total, size))
-            )
+            given = np.zeros((total, size)) if disturbances is None else disturbances
+            tables.append(given.reshape(total, size))
         function = self._functions[name]
         with np.errstate(all="ignore"):
             values = apply(
@@ -96,7 +94,7 @@ class FunctionModel:
                 name,
                 self._note_failure if not self._vectorised else None,
             ).reshape(runs, count, width)
-        failed = ~np.isfinite(values).all(axis=2)
+        failed = np.asarray(~np.isfinite(values).all(axis=2))
         values[failed] = np.nan
         return Batch(values, failed)
 

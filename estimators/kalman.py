@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -74,7 +74,10 @@ class KalmanFilter(Estimator[Factored]):
         step = root(noise.process, states)
         if self._correlated:
             assert noise.cross is not None
-            blocks = [[noise.process, noise.cross], [noise.cross.T, noise.measurement]]
+            blocks: list[list[Any]] = [
+                [noise.process, noise.cross],
+                [noise.cross.T, noise.measurement],
+            ]
             step = root(np.block(blocks), states + outputs)
         step = np.insert(step, [states] * self._disturbances, 0, axis=2)
         self._step_rows = np.ascontiguousarray(step[:, step[0].any(axis=1)])
@@ -88,9 +91,9 @@ class KalmanFilter(Estimator[Factored]):
     def _smooth(
         self, track: Track, samples: Samples, covariances: bool, on_row: OnRow | None
     ) -> Estimates:
-        return Smoother(self._states, self._width, self._confine).run(
-            track, samples, covariances, on_row
-        )
+        track._admit(samples)
+        sizes = (len(samples), track._runs or 1, self._states, self._width)
+        return Smoother(*sizes, self._confine).run(track, samples, covariances, on_row)
 
     def _with_disturbances(self, belief: Factored) -> Factored:
         """The belief over [x, v], for a fresh draw of v."""

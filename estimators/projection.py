@@ -11,6 +11,8 @@ from .model import Array, Model
 
 TOLERANCE = 1e-12  # of a constraint's residual, relative to the terms that it sums
 NEWTON_STEPS = 120
+INDEPENDENT = 1e-7  # the least singular value of scaled equalities that the metric can act on
+MOVABLE = 1e-10  # the same for the length of an inequality's normal
 LEAST_FREEDOM = 1e-6  # a state with no variance may still move, as if it had this relative std
 
 
@@ -71,10 +73,15 @@ class FeasibleSet:
     def _project(self, points: Array, rows: Array, correlated: bool) -> np.ndarray | None:
         states, rows = points[:, :, : self.states], rows[:, :, : self.states]
         outside = self._outside(states) & np.isfinite(states).all(axis=2)
-        causes = {}
-        for run in np.flatnonzero(outside.any(axis=1)):
+        runs, pending, causes = np.flatnonzero(outside.any(axis=1)), outside.copy(), {}
+        if len(runs) and self.nonlinear is None:
+            tried = self._onto_one_face(states[runs], rows[runs], correlated)
+            done = outside[runs] & np.isfinite(tried).all(axis=2) & ~self._outside(tried)
+            states[runs] = np.where(done[:, :, None], tried, states[runs])
+            pending[runs] &= ~done
+        for run in np.flatnonzero(pending.any(axis=1)):
             metrics = self._metrics(states[run], rows[run], correlated)
-            for index in np.flatnonzero(outside[run]):
+            for index in np.flatnonzero(pending[run]):
                 point = states[run, index]
                 found = (self._nearest(point, metric) for metric in metrics)
                 nearest = next((each for each in found if each is not None), None)
@@ -90,10 +97,40 @@ class FeasibleSet:
 
     def _outside(self, states: Array) -> np.ndarray:
         size = TOLERANCE * np.abs(states)
-        outside = (states @ self.matrix.T > self.limit).any(axis=2)
+        outside = (states @ self.matrix.T - self.limit > size @ np.abs(self.matrix.T)).any(axis=2)
         residual = np.abs(states @ self.equal.T - self.target)
         outside |= (residual > size @ np.abs(self.equal.T)).any(axis=2)
         return outside | (self.nonlinear is not None)
+
+    def _onto_one_face(self, states: Array, rows: Array, correlated: bool) -> Array:
+        """All points at once onto the equalities, and then onto the inequality they break most.
+
+        A point that is then feasible is the nearest one, and needs no programme of its own.
+        """
+        std = np.sqrt((rows**2).sum(axis=1, keepdims=True))
+        metric = rows if correlated else std * np.eye(self.states)
+        if len(self.target):
+            sizes = std @ np.abs(self.equal.T)
+            sizes[~(sizes > 0)] = np.inf
+            normals = np.nan_to_num(metric @ self.equal.T / sizes)
+            left, values, right = np.linalg.svd(normals, full_matrices=False)
+            values = np.where(values > INDEPENDENT, values, np.inf)[:, None]
+            left = left * np.isfinite(values)
+            residual = (self.target - states @ self.equal.T) / sizes
+            states = states + (residual @ right.mT / values) @ left.mT @ metric
+            metric = metric - left @ (left.mT @ metric)
+        if not len(self.limit):
+            return states
+        normals = self.matrix @ metric.mT
+        lengths = np.sqrt((normals**2).sum(axis=2))[:, None]
+        lengths[lengths <= MOVABLE * (std @ np.abs(self.matrix.T))] = np.inf
+        distances = np.maximum(states @ self.matrix.T - self.limit, 0) / lengths
+        worst = np.arange(len(self.limit)) == distances.argmax(axis=2, keepdims=True)
+        moved = states - (worst * distances / lengths) @ normals @ metric
+        clipped = np.clip(moved, self.lower, self.upper)
+        return np.where(
+            np.abs(clipped - moved) <= TOLERANCE * np.abs(moved - states), clipped, moved
+        )
 
     def _metrics(self, cloud: Array, rows: Array, correlated: bool) -> list[Array]:
         """The rows along which a point may move, the preferred ones first."""
@@ -136,12 +173,12 @@ class FeasibleSet:
     def _solve(self, point: Array, metric: Array, equal: Array, target: Array) -> Array | None:
         """The nearest point that meets the inequalities and these equalities, if there is one."""
         nearest = point
-        for _ in range(3):  # later passes remove the round-off of a long first move
+        for attempt in range(6):  # later passes remove the round-off of a long first move
             move = _shortest_move(nearest, metric, self.matrix, self.limit, equal, target)
             if move is None:
                 return None
             nearest = np.clip(nearest + move, self.lower, self.upper)
-            size = TOLERANCE * (np.abs(nearest) + np.abs(move))
+            size = TOLERANCE * (np.abs(nearest) + (attempt > 2) * np.abs(move))
             if (self.matrix @ nearest - self.limit <= np.abs(self.matrix) @ size).all() and (
                 np.abs(equal @ nearest - target) <= np.abs(equal) @ size
             ).all():
@@ -184,14 +221,14 @@ def _shortest_move(
             return None
         sizes[sizes == 0] = np.inf
         left, values, right = np.linalg.svd(equal @ metric.T / sizes[:, None])
-        rank = np.count_nonzero(values > 1e-7)
+        rank = np.count_nonzero(values > INDEPENDENT)
         residual = (target - equal @ point) / sizes
         move = (left[:, :rank].T @ residual / values[:rank]) @ right[:rank] @ metric
         metric = right[rank:] @ metric
     excess = matrix @ (point + move) - limit
     normals = matrix @ metric.T
     lengths = np.sqrt((normals**2).sum(axis=1))
-    movable = lengths > 1e-10 * (np.abs(matrix) @ std)
+    movable = lengths > MOVABLE * (np.abs(matrix) @ std)
     if not (excess[movable] > 0).any():
         return move
     from scipy.optimize import nnls

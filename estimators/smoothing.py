@@ -55,25 +55,28 @@ class Smoother:
     """
 
     def __init__(
-        self, states: int, width: int, confine: Callable[[Array, Array, Repairs], None]
+        self,
+        rows: int,
+        runs: int,
+        states: int,
+        width: int,
+        confine: Callable[[Array, Array, Repairs], None],
     ) -> None:
-        self.states, self.width, self.confine = states, width, confine
-
-    def run(
-        self, track: Track, samples: Samples, covariances: bool, on_row: OnRow | None
-    ) -> Estimates:
-        """Filter forwards, then smooth backwards. A run that diverged is smoothed up to there."""
-        track._admit(samples)
-        rows, runs, states, width = len(samples), track._runs or 1, self.states, self.width
+        self.states, self.confine = states, confine
         self.stepped = np.zeros(rows, dtype=bool)
         self.means = np.full((rows, runs, states), np.nan)
         self.roots = np.full((rows, runs, states, states), np.nan)
         self.backwards = _Regressions(rows, runs, width, states)
         self.sideways = _Regressions(rows, runs, states, width) if width > states else None
+
+    def run(
+        self, track: Track, samples: Samples, covariances: bool, on_row: OnRow | None
+    ) -> Estimates:
+        """Filter forwards, then smooth backwards. A run that diverged is smoothed up to there."""
         filtered = track._run(samples, covariances, on_row, self._keep)
         with np.errstate(all="ignore"):
             self._sweep()
-        covariance = algebra.covariance(self.roots.reshape(-1, states, states))
+        covariance = algebra.covariance(self.roots.reshape(-1, self.states, self.states))
         covariance = covariance.reshape(self.roots.shape)
 
         def shaped(table: Array) -> Array:

@@ -215,3 +215,10 @@ def test_the_model_is_never_called_outside_the_bounds(kind):
 def test_unsound_constraints_are_refused(arguments, words):
     with pytest.raises(SetupError, match=words):
         UKF(still(2), Noise([1, 1]), constraints=Constraints(**arguments))
+
+
+def test_a_point_far_away_lands_on_the_constraints_to_round_off():
+    simplex = Constraints(lower=0, equalities=([[1, 1, 1]], [2]))
+    nearest = projected(Gaussian([3e15, -1e15, 2.9e15], [1, 2, 3]), simplex, "clip")
+    assert nearest.min() >= 0
+    assert nearest.sum() == pytest.approx(2, abs=1e-11)

@@ -1,11 +1,14 @@
 """Bad arguments get a SetupError that says what is wrong; the scenario's tables build filters."""
 
+import re
+
 import numpy as np
 import pytest
 from pydantic import TypeAdapter, ValidationError
 
 from estimators import EKF, UKF, FunctionModel, Gaussian, Noise, Samples, SetupError, SigmaRule
 from scenarios.estimator_options import KINDS, EstimatorOptions
+from tests.support import ROOT
 
 
 def model(f=lambda x, u, dt: x, h=lambda x, u: x[0], **options):
@@ -93,3 +96,20 @@ def test_tables_build_the_filters_that_they_describe():
 def test_tables_refuse_keys_that_would_do_nothing(table):
     with pytest.raises(ValidationError):
         build(kind="ukf", **table)
+
+
+def test_the_examples_in_the_docs_run():
+    names = {}
+    for block in re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/estimators.md").read_text("utf-8"), re.S
+    ):
+        exec(block, names)
+    assert names["estimates"].mean[-1, 0] == pytest.approx(2.2, abs=0.05)
+
+
+def test_a_model_without_outputs_is_only_predicted():
+    silent = model(lambda x, u, dt: 2 * x, lambda x, u: [], outputs=0)
+    for kind in (UKF, EKF):
+        estimates = kind(silent, Noise()).smooth(PRIOR, Samples([0, 1], np.empty((2, 0))))
+        np.testing.assert_allclose(estimates.std, [[1, 1], [2, 2]])
+        assert estimates.log_likelihood == 0
