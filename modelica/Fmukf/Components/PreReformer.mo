@@ -1,7 +1,7 @@
 within Fmukf.Components;
 model PreReformer "Reforms part of the methane, on the heat of the recycled gas and what reaches its wall"
   extends Interfaces.FuelVolume(V = 0.8, C = 5e4, catalystArea = 10, T_start = 981.88307,
-    n_start = {10.037386, 3.6509586, 14.380847, 3.8674687, 8.3416476}, nCH4(nominal = 3));
+    n_start = V*{12.546732, 4.5636983, 17.976059, 4.8343359, 10.42706}, nCH4(nominal = 3));
 equation
   source = zeros(7);
   heat = 0;

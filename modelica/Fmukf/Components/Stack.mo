@@ -1,7 +1,7 @@
 within Fmukf.Components;
 model Stack "Solid oxide fuel cells with internal reforming: one anode volume, one cathode volume, one temperature"
   extends Interfaces.FuelVolume(V = 1.6, C = 8e5, catalystArea = 100, T_start = 1273.15,
-    n_start = {6.5674772, 0.09651167, 33.459147, 5.1123704, 14.900942});
+    n_start = V*{4.1046733, 0.060319794, 20.911967, 3.1952315, 9.3130886});
   parameter Real cells(unit = "1", min = 1) = 1152 "Cells in series";
   parameter Real area(unit = "m2", min = 0) = 0.3336 "Active area that carries the current: four tubes in parallel";
   parameter Real thickness(unit = "m", min = 0) = 40e-6 "Thickness of the electrolyte";

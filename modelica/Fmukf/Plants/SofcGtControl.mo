@@ -22,7 +22,7 @@ model SofcGtControl "The two loops of SofcGt: fuel utilisation by fuel flow, sta
     "Trims the fuel flow that the current needs"
     annotation(Placement(transformation(extent = {{-30, 24}, {-50, 44}})));
   Components.PI air(steadyStart = steadyStart, k(unit = "kg/(s.K)") = 0.015, Ti = 100, yMin = 0, yMax = 0.35,
-    integral_start = 0.059712515, integral(min = 0, max = 0.35))
+    integral_start = 0.059712515, integral(min = -0.35, max = 0.35))
     "Vents air when the stack is too cold"
     annotation(Placement(transformation(extent = {{-30, -56}, {-50, -36}})));
 equation
