@@ -9,6 +9,9 @@ from fmus.embedded import arrays
 from fmus.embedded.arrays import Value
 from fmus.embedded.model import Model, Role, Variable
 
+SWITCH = "fmukfCarrier"
+"""Part of the name of the parameters that `detours` adds: false for rumoca, and true for us."""
+
 Node = dict[str, Any]
 """A piece of rumoca's flat model."""
 
@@ -78,7 +81,7 @@ class Declarations:
                     role,
                     kind,
                     discrete=kind != "Real" or variability == "Discrete",
-                    declared=True,
+                    declared=SWITCH not in name,
                     output=exposed and causality == "Output" and role is Role.UNKNOWN,
                     labels=labels,
                     literals=self._literals(name) if kind == "Enumeration" else None,

@@ -163,7 +163,7 @@ def _when(reader: Interpreter, branches: list[Node]) -> None:
 
 def _when_targets(reader: Interpreter, body: list[Node], scope: Scope) -> list[Variable]:
     names = [node["target"] for kind, node in map(variant, body) if kind == "Assign"]
-    places = arrays.leaves([reader.named(name, scope) for name in names])
+    places = arrays.leaves([reader.target(name, scope) for name in names])
     return [reader.variable(place, scope, "assigning to") for place in places]
 
 
@@ -180,16 +180,19 @@ def _when_body(reader: Interpreter, body: list[Node], scope: Scope) -> dict[Vari
         scope = replace(scope, span=node.get("span"))
         if kind == "Assign":
             arrays.each(
-                assign, reader.named(node["target"], scope), reader.value(node["value"], scope)
+                assign, reader.target(node["target"], scope), reader.value(node["value"], scope)
             )
         elif kind == "FunctionCallOutputs":
             results = statements.call(reader, node["function"]["FunctionCall"], scope)
             for name, result in zip(node["outputs"], results, strict=False):
-                arrays.each(assign, reader.named(name, scope), result)
+                arrays.each(assign, reader.target(name, scope), result)
         elif kind == "Conditional":
             values |= _conditional(reader, node, scope)
+        elif kind == "For":
+            for names in reader.iterations(node["indices"], scope):
+                values |= _when_body(reader, node["equations"], scope.binding(names))
         elif kind == "Reinit":
-            statements.reinit(reader, reader.named(node["state"], scope), node["value"], scope)
+            statements.reinit(reader, reader.target(node["state"], scope), node["value"], scope)
         elif kind == "Assert":
             statements.assertion(reader, node, scope)
         elif kind == "Terminate":

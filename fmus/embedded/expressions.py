@@ -89,6 +89,12 @@ class Interpreter:
             return self._field(self.place(content["base"], scope), content["field"], scope)
         return self.value(node, scope)
 
+    def target(self, node: Node | str, scope: Scope) -> Value:
+        """The variables on the left of an assignment, however rumoca has written them."""
+        if isinstance(node, str):
+            return self.named(node, scope)
+        return self.walk(node["parts"], scope) if "parts" in node else self.place(node, scope)
+
     def named(self, reference: Node | str, scope: Scope) -> Value:
         """The value of a dotted name."""
         name = reference if isinstance(reference, str) else reference["name"]
@@ -217,7 +223,10 @@ class Interpreter:
 
     def _binary(self, node: Node, scope: Scope) -> Value:
         operator = node["op"]
-        left, right = self.value(node["lhs"], scope), self.value(node["rhs"], scope)
+        left = self.value(node["lhs"], scope)
+        if (operator, symbolic.number(left)) in (("And", 0), ("Or", 1)):
+            return left  # as in `i < n and x[i + 1] > 0`
+        right = self.value(node["rhs"], scope)
         if isinstance(left, tuple):
             return self._on_strings(operator, left, right, scope)
         if isinstance(left, dict) and operator != "Sub":

@@ -1,12 +1,12 @@
-"""rumoca parses and flattens; this file feeds it and puts its complaints into the user's terms.
+"""rumoca parses and flattens.
 
-We take its flat model, which is still plain Modelica, and give it meaning ourselves. It works on a
-private copy of the source, since it reads every `.mo` file that lies beside the one it is given.
+We take its flat model, which is still plain Modelica, and give it meaning ourselves.
 """
 
+import contextlib
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,16 @@ from typing import Any
 import rumoca
 
 from fmus import outline
-from fmus.embedded.model import USE_OPENMODELICA, Span
-from fmus.errors import CompilerError, SourceError
-from fmus.source import main_file, modelica_files
+from fmus.embedded import carried, complaints, detours, pinning, staging
+from fmus.embedded.model import USE_OPENMODELICA, Model, Span
+from fmus.errors import CompilerError
+from fmus.source import main_file
 
 STAND_IN = Path(__file__).with_name("Modelica.mo")
 """Our own `Modelica.Units` and `Modelica.Constants`, for where the standard library is absent."""
 
 _SCHEMA = 43
-_WRAPPER = "FmukfUncounted"
+_WRAPPER = "FmukfWrapper"
 
 
 @dataclass(frozen=True)
@@ -44,41 +45,18 @@ class Flat:
 
 def flatten(source: Path, name: str, libraries: Sequence[Path], folder: Path) -> Flat:
     """Flatten the class `name`, using `folder` as scratch space."""
-    titles = [title for library in (source, *libraries) for title in _top_classes(library)]
-    roots = [*libraries] if "Modelica" in titles else [*libraries, STAND_IN]
-    copy = _Copy(source, folder, [*titles, "Modelica"])
-    session = rumoca.Session(roots=[str(root) for root in roots])
+    roots = [source, *libraries]
+    stand_in = None if any("Modelica" in _top_classes(root) for root in roots) else STAND_IN
+    job = _Job([*roots, stand_in] if stand_in else roots, name, folder)
     try:
-        model = _load(session, copy, name)
+        return job.flat()
     except rumoca.RumocaError as error:
-        raise _explain(copy, name, str(error), STAND_IN in roots) from None
+        job.write(lambda text: text)
+        raise complaints.explain(str(error), name, job.originals, stand_in) from None
     except BaseException as error:
         if type(error).__name__ != "PanicException":
             raise
         raise CompilerError(f"rumoca crashed on {name}: {error}. {USE_OPENMODELICA}") from None
-    files = {key: (copy.restore(path), text) for key, path, text in _source_map(model)}
-    return Flat(name, json.loads(model.to_json("flat", pretty=False)), files)
-
-
-class _Copy:
-    """The source as UTF-8 in a folder of its own."""
-
-    def __init__(self, source: Path, folder: Path, libraries: list[str]) -> None:
-        self.source = source
-        self.root = folder / source.name
-        self.files = {
-            file: folder / file.relative_to(source.parent) for file in modelica_files(source)
-        }
-        for file, target in self.files.items():
-            target.parent.mkdir(parents=True, exist_ok=True)
-            text = outline.read(file)
-            if file == main_file(source):  # rumoca loads only the libraries that this file names
-                text += f"\n// {' '.join(libraries)}\n"
-            target.write_text(text, encoding="utf-8")
-
-    def restore(self, text: str) -> str:
-        """Put the user's own paths back."""
-        return text.replace(str(self.root), str(self.source))
 
 
 def _top_classes(root: Path) -> list[str]:
@@ -86,15 +64,99 @@ def _top_classes(root: Path) -> list[str]:
     return [each.name for each in found if len(outline.split(each.name)) == 1]
 
 
-def _load(session: Any, copy: _Copy, name: str) -> Any:
-    try:
-        return session.load(str(main_file(copy.root)), model=name)
-    except rumoca.RumocaError as error:
-        if "unbalanced model" not in str(error):
-            raise
-    # rumoca miscounts some equations and names no variable. It does not count a partial model.
-    wrapper = f"partial model {_WRAPPER} extends {name}; end {_WRAPPER};"
-    return session.loads(wrapper, model=_WRAPPER, filename=str(copy.root.parent / _WRAPPER))
+class _Job:
+    """The attempts at one model: as it is, by detours, and with parameters pinned."""
+
+    def __init__(self, roots: list[Path], name: str, folder: Path) -> None:
+        self.name = name
+        self.folder = folder
+        self.originals = staging.stage(roots, name, folder)
+        self.mains = [
+            copy for copy, file in self.originals.items() if file in map(main_file, roots)
+        ]
+        self.texts = {copy: copy.read_text(encoding="utf-8") for copy in self.originals}
+        if STAND_IN in roots:
+            self.texts = {copy: _current_names(text) for copy, text in self.texts.items()}
+        self.pins: pinning.Pins = {}
+        self.complained_of: set[str] | None = None
+        self.counted = True
+
+    def flat(self) -> Flat:
+        flat = first = self._accepted()
+        while True:
+            model = Model(self.name, flat.locate)
+            pins = pinning.needed(flat.tree, (text for _, text in flat.files.values()), model)
+            if pins.keys() <= self.pins.keys():
+                flat.tree["model_description"] = first.tree["model_description"]
+                return flat
+            self.pins |= pins
+            flat = self._accepted()
+
+    def write(self, change: Callable[[str], str]) -> None:
+        for copy, text in self.texts.items():
+            copy.write_text(change(text), encoding="utf-8")
+
+    def _accepted(self) -> Flat:
+        """Try ever more detours, for as long as only rumoca's last step refuses."""
+        refusal = None
+        while True:
+            try:
+                return self._attempt()
+            except (rumoca.RumocaError, carried.MangledError) as error:
+                message = str(error)
+                if not message.startswith("todae"):
+                    raise refusal or error from None
+                if "unbalanced model" in message and self.counted:
+                    self.counted = False  # we count ourselves, and can name the variables
+                    continue
+                refusal = refusal if refusal and detours.SWITCH in message else error
+                names = {
+                    word
+                    for name in re.findall(r"`([^`]+)`", message)
+                    for word in outline.split(name)
+                }
+                if self.complained_of is not None and names <= self.complained_of:
+                    raise refusal from None
+                self.complained_of = names | (self.complained_of or set())
+                self.counted = False
+
+    def _attempt(self) -> Flat:
+        self.write(self._changed)
+        session = rumoca.Session()
+        wrapped = self.pins or not self.counted
+        # Each `load` adds a file's whole package to the session, whether it finds the class or not.
+        for main in self.mains[0 if wrapped else 1 :]:
+            with contextlib.suppress(rumoca.RumocaError):
+                session.load(str(main), model=_WRAPPER)
+        if wrapped or not self.mains:  # rumoca does not count the equations of a partial model
+            text = f"partial model {_WRAPPER} extends {self.name}{pinning.modifier(self.pins)}; end {_WRAPPER};"
+            model = session.loads(text, model=_WRAPPER, filename=str(self.folder / _WRAPPER))
+        else:
+            model = session.load(str(self.mains[0]), model=self.name)
+        tree = json.loads(model.to_json("flat", pretty=False))
+        if self.complained_of is not None:
+            carried.restore(tree)
+        files = {
+            key: (str(self.originals[Path(path)]), text)
+            for key, path, text in _source_map(model)
+            if Path(path) in self.originals
+        }
+        return Flat(self.name, tree, files)
+
+    def _changed(self, text: str) -> str:
+        for word in {path[-1] for path in self.pins}:
+            text = re.sub(rf"\bfinal(?=\s+{re.escape(word)}\s*=)", "", text)
+        return (
+            text
+            if self.complained_of is None
+            else detours.rewrite(text, self.complained_of, self.texts.values())
+        )
+
+
+def _current_names(text: str) -> str:
+    """The stand-in has the units under the names that they have had since version 4."""
+    text = re.sub(r"\bimport\s+Modelica\.SIunits\s*;", "import SIunits = Modelica.Units.SI;", text)
+    return re.sub(r"\bModelica\.SIunits\b", "Modelica.Units.SI", text)
 
 
 def _source_map(model: Any) -> list[tuple[int, str, str]]:
@@ -106,13 +168,3 @@ def _source_map(model: Any) -> list[tuple[int, str, str]]:
         )
     key = '"source_map":'
     return json.JSONDecoder().raw_decode(text, text.index(key) + len(key))[0]["files"]
-
-
-def _explain(copy: _Copy, name: str, message: str, stand_in: bool) -> SourceError:
-    for file in copy.files:
-        for fault in rumoca.validate_source(outline.read(file), filename=str(file)):
-            if fault.rule == "syntax-error":
-                found = re.search(r"× ([^\n]*).*?:(\d+):\d+\]", fault.message, re.DOTALL)
-                cause, line = found.groups() if found else (fault.message, fault.line)
-                return SourceError(f"{file}:{line}: syntax error: {cause}.")
-    return SourceError(f"{copy.source}: {copy.restore(message)}. {USE_OPENMODELICA}")

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from fmus.embedded.expressions import Interpreter
 
 _DEEPEST_CALL = 100
-_LONGEST_WHILE = 10_000
+_LONGEST_WHILE = 5000
+_MOST_UNCERTAIN_ROUNDS = 100
 _NAMED_ARGUMENT = "__rumoca_named_arg__."
 # Kept among a scope's names, so that they are merged like any other variable.
 _STOPPED, _RETURNED = "$stopped", "$returned"
@@ -171,7 +172,7 @@ class Algorithm:
         assertion(self.reader, node, scope)
 
     def _reinit(self, node: Node, scope: Scope) -> None:
-        states = self.reader.walk(node["variable"]["parts"], scope)
+        states = self.reader.target(node["variable"], scope)
         reinit(self.reader, states, node["value"], scope)
 
     def _if(self, node: Node, scope: Scope) -> None:
@@ -214,14 +215,30 @@ class Algorithm:
         scope.names[_STOPPED] = scope.names.get(_RETURNED, 0.0)
 
     def _while(self, node: Node, scope: Scope) -> None:
-        for _ in range(_LONGEST_WHILE):
-            going = symbolic.negation(scope.names.get(_STOPPED, 0.0))
-            going = symbolic.both(going, self.reader.value(node["block"]["cond"], scope))
-            if not self.reader.constant(going, scope, "a while-loop with a condition"):
-                scope.names[_STOPPED] = scope.names.get(_RETURNED, 0.0)
+        """Unrolled into nested branches. One that needs more rounds at run time fails there."""
+        reader, outside = self.reader, len(scope.conditions)
+
+        def repeat(here: Scope, count: int) -> None:
+            going = symbolic.negation(here.names.get(_STOPPED, 0.0))
+            if symbolic.number(going) != 0:
+                going = symbolic.both(
+                    going, reader.value(node["block"]["cond"], replace(here, events=False))
+                )
+            if count > _LONGEST_WHILE or len(here.conditions) > 1.5 * _MOST_UNCERTAIN_ROUNDS:
+                raise reader.model.unsupported(scope.span, "such long or nested while-loops")
+            if len(here.conditions) - outside == _MOST_UNCERTAIN_ROUNDS:
+                message = f"A while-loop has not ended after {_MOST_UNCERTAIN_ROUNDS} rounds."
+                reader.events.check(symbolic.negation(going), (message,), here)
                 return
-            self.run(node["block"]["stmts"], scope)
-        raise self.reader.model.unsupported(scope.span, "a while-loop of so many rounds")
+
+            def again(inner: Scope) -> None:
+                self.run(node["block"]["stmts"], inner)
+                repeat(inner, count + 1)
+
+            self._branch(going, again, lambda _: None, here)
+
+        repeat(scope, 0)
+        scope.names[_STOPPED] = scope.names.get(_RETURNED, 0.0)
 
     def _break(self, node: Node, scope: Scope) -> None:
         scope.names[_STOPPED] = 1.0
@@ -230,13 +247,13 @@ class Algorithm:
         scope.names[_STOPPED] = scope.names[_RETURNED] = 1.0
 
     def _store(self, target: Node, value: Value, scope: Scope) -> None:
-        parts = target["parts"]
-        if parts[0]["ident"] not in scope.names:
+        parts = target.get("parts")
+        if not parts or parts[0]["ident"] not in scope.names:
 
             def store(place: Scalar, scalar: Scalar) -> None:
                 scope.assigned[self.reader.variable(place, scope, "assigning to")] = scalar
 
-            arrays.each(store, self.reader.walk(parts, scope), value)
+            arrays.each(store, self.reader.target(target, scope), value)
             return
         path = [
             s for part in parts for s in (part["ident"], *self.reader.indices(part["subs"], scope))
@@ -273,7 +290,7 @@ def targets(reader: Interpreter, statements: Sequence[Node], scope: Scope) -> It
                 yield from targets(reader, node["equations"], scope.binding(names))
         elif kind in ("Assignment", "FunctionCall"):
             for place in filter(None, node["outputs"] if "outputs" in node else [node["comp"]]):
-                for leaf in arrays.leaves(reader.walk(place["parts"], scope)):
+                for leaf in arrays.leaves(reader.target(place, scope)):
                     yield reader.variable(leaf, scope, "assigning to")
         elif kind in ("If", "When", "While"):
             blocks = node.get("cond_blocks") or node.get("blocks") or [node["block"]]
