@@ -21,6 +21,8 @@ from cosim.plan import Interface
 
 COMPILE_SECONDS = 600
 
+_compiled: dict[tuple[str, str], bytes] = {}
+
 
 def unpack(description: Description, interface: Interface) -> Unpacked:
     """The FMU's files, with a library for this machine among them."""
@@ -33,10 +35,17 @@ def unpack(description: Description, interface: Interface) -> Unpacked:
             f"no sources, but this machine needs {platform}. Export it for {platform}, or with "
             "its source code."
         )
-    files = Unpacked(description.path, sources=compiling)
+    key = description.sha256, description.claims[interface].identifier
+    files = Unpacked(description.path, sources=compiling and key not in _compiled)
     if compiling:
+        library = _library(description, interface, files.folder)
         try:
-            _compile(description, files.folder, _library(description, interface, files.folder))
+            library.parent.mkdir(parents=True, exist_ok=True)
+            if key in _compiled:
+                library.write_bytes(_compiled[key])
+            else:
+                _compile(description, files.folder, library)
+                _compiled[key] = library.read_bytes()
         except BaseException:
             files.remove()
             raise
@@ -128,7 +137,6 @@ def _compile(description: Description, folder: Path, library: Path) -> None:
         raise ModelError(
             f"{description.path.name} names sources outside its archive. Do not trust this file."
         )
-    library.parent.mkdir(parents=True, exist_ok=True)
     headers = Path(fmpy.__file__).parent / "c-code"
     command = [
         *_compiler(description),

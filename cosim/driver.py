@@ -270,20 +270,26 @@ class StepDriver(Driver):
         self._inputs.write(inputs)
         settings = list(map(Setting, self.plan.inputs, inputs))
         self.instance.initialise(time, self.plan.tolerance, settings)
+        self._inputs.write(inputs)  # some FMUs put their own start values in their place
 
     def begin(self, place: Place, snapshot: int | None) -> None:
-        if self.plan.start == "reset" or snapshot is None:
+        if self.plan.start == "reset":
             self.initialise(place.time, place.parameters, place.inputs, place.states)
             if not self.plan.state_starts:
                 self._states.write(place.states)
+        elif snapshot is None:  # as if from a snapshot of the start
+            initial = dict(self.plan.settings)
+            inputs = np.array([initial[slot] for slot in self.plan.inputs])
+            self.initialise(place.time, place.parameters, inputs)
+            self._inputs.write(place.inputs)
+            self._states.write(place.states)
         else:
             self._restore(snapshot)
             self.jump(place)
 
     def jump(self, place: Place) -> None:
         """Write a place's values, with the memory and the time as they are."""
-        if len(self._parameters) and self.plan.start != "reset":
-            self._parameters.write(place.parameters)
+        self._parameters.write(place.parameters)
         self._inputs.write(place.inputs)
         self._states.write(place.states)
 

@@ -200,9 +200,15 @@ class Instance:
             self._free()
             if "pythonfmu" not in self.description.tool.lower():  # Python keeps pointers into it
                 self.fmu.freeLibrary()
+        self.abandon()
+        self._files.remove()
+
+    def abandon(self) -> None:
+        """Let no call follow, as FMI demands after a fatal error."""
         self.dead = True
         self._functions.clear()
-        self._files.remove()
+        if self.fmu is not None:
+            self.fmu.component = None
 
     def __del__(self) -> None:
         if hasattr(self, "_files") and not sys.is_finalizing():
@@ -238,6 +244,8 @@ class Instance:
                     self.forget(snapshot)
             with suppress(CallError):
                 self.call("FreeInstance")
+            if self.description.from_openmodelica:
+                _release_thread_key(self.fmu.dll)
         self._snapshots.clear()
         self.fmu.component = None
 
@@ -254,8 +262,7 @@ class Instance:
 
     def _failure(self, name: str, status: int) -> CallError:
         if status == _FATAL:
-            self.dead = True
-            self._functions.clear()
+            self.abandon()
         outcome = _STATUS.get(status, f"status {status}")
         message = f"{self._prefix}{name} returned {outcome} at t = {self.time:g}. {self.log.take()}"
         harmless = self.description.from_openmodelica and name == "GetReal"
@@ -325,6 +332,14 @@ def _route_message(key: int, _name: bytes, status: int, _category: bytes, text: 
     log = _logs.get(key) or next(reversed(list(_logs.values())), None)
     if log is not None:
         log.add(status, text)
+
+
+def _release_thread_key(library: Any) -> None:
+    """Do what OpenModelica forgets. No other instance uses this copy of the library."""
+    if sys.platform == "linux":
+        with suppress(ValueError):
+            key = ctypes.c_uint.in_dll(library, "mmc_thread_data_key")
+            ctypes.CDLL(None).pthread_key_delete(key)
 
 
 def _has_thread_keys() -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cosim import compiled
 from cosim.description import Description, Value
-from cosim.errors import CallError, ModelError, suggestion
+from cosim.errors import CallError, ModelError, SimulationError, suggestion
 from cosim.instance import Instance
 from cosim.memory import SnapshotRunner
 from cosim.plan import Engine, Plan
@@ -157,9 +157,12 @@ class FmuModel:
         self, points: Array, interval: Interval, disturbances: Array | None = None
     ) -> Batch:
         """Carry every point from the start of the interval to its end."""
-        if self._own is None:
-            return self._runner.propagate(points, interval, disturbances)
-        values, failed = self._runner.propagate(self._ordered(points), interval, disturbances)
+        try:
+            if self._own is None:
+                return self._runner.propagate(points, interval, disturbances)
+            values, failed = self._runner.propagate(self._ordered(points), interval, disturbances)
+        except CallError as error:
+            raise self._stopped(error) from None
         return Batch(values.take(self._shown, 2), failed)
 
     def observe(
@@ -168,7 +171,10 @@ class FmuModel:
         """Evaluate the outputs at every point."""
         if self._own is not None:
             points = self._ordered(points)
-        return self._runner.observe(points, time, inputs, disturbances)
+        try:
+            return self._runner.observe(points, time, inputs, disturbances)
+        except CallError as error:
+            raise self._stopped(error) from None
 
     def derivatives(
         self, points: Array, time: float, inputs: Array, disturbances: Array | None = None
@@ -179,12 +185,20 @@ class FmuModel:
                 f"{self.description.path.name} gives no derivatives on the route "
                 f'"{self.route}". Export it with Model Exchange.'
             )
-        values, failed = self._runner.derivatives(self._ordered(points), time, inputs, disturbances)
-        return Batch(values if self._own is None else values.take(self._shown, 2), failed)
+        try:
+            rates, failed = self._runner.derivatives(
+                self._ordered(points), time, inputs, disturbances
+            )
+        except CallError as error:
+            raise self._stopped(error) from None
+        return Batch(rates if self._own is None else rates.take(self._shown, 2), failed)
 
     def commit(self, state: Array, interval: Interval) -> None:
         """Accept the step from `state`, so that the memory at the interval's end exists."""
-        self._runner.commit(self._ordered(state), interval)
+        try:
+            self._runner.commit(self._ordered(state), interval)
+        except CallError as error:
+            raise self._stopped(error) from None
 
     def rewind(self) -> None:
         """Forget every commit, to start another run."""
@@ -212,6 +226,14 @@ class FmuModel:
         traceback: TracebackType | None,
     ) -> None:
         self.close()
+
+    def _stopped(self, error: CallError) -> SimulationError:
+        words = self._instance.log.take()
+        if error.fatal:
+            self._instance.abandon()
+        return SimulationError(
+            f"{self.description.path.name} cannot go on. {error} {words}".strip()
+        )
 
     def _ordered(self, points: Array) -> Array:
         """The points with their states in the FMU's order."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from cosim.errors import CallError, ModelError, suggestion
@@ -12,7 +13,7 @@ from cosim.probe_exchange import probe_exchange
 from cosim.probe_reset import probe_reset
 from cosim.probe_rollback import probe_rollback
 from cosim.request import Request
-from cosim.trial import HiddenStates, Unsound, Verdict, discrete_variables
+from cosim.trial import HiddenStates, StartFailure, Unsound, Verdict, discrete_variables
 
 ROUTES = ("auto", "model-exchange", "co-simulation", "reset")
 
@@ -31,6 +32,21 @@ def choose_route(request: Request, route: str) -> tuple[Instance, Verdict]:
     """The probed instance, in no particular state, and how to run it."""
     if route not in ROUTES:
         raise ModelError(f'"{route}" is not a route.{suggestion(route, ROUTES)}')
+    try:
+        return _first_sound(request, route)
+    except StartFailure as failure:
+        exported = tuple(request.value(variable) for variable in request.inputs)
+        if exported == request.initial_inputs:
+            raise
+        try:
+            instance, verdict = _first_sound(replace(request, initial_inputs=exported), route)
+        except StartFailure:
+            raise failure from None
+    verdict.findings.append("It initialises with its own start inputs, but not with those given.")
+    return instance, verdict
+
+
+def _first_sound(request: Request, route: str) -> tuple[Instance, Verdict]:
     reasons: list[str] = []
     instance: Instance | None = None
     fallback: tuple[Instance, Verdict] | None = None

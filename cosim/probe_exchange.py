@@ -11,6 +11,7 @@ import numpy as np
 
 from cosim import trial
 from cosim.bench import Bench
+from cosim.description import Variable
 from cosim.driver import Place
 from cosim.errors import CallError, listing
 from cosim.instance import Instance
@@ -18,7 +19,6 @@ from cosim.request import Request
 from cosim.scales import exchange_scales
 from cosim.sweep import Survey, survey
 from cosim.trial import HiddenStates, Unsound, Verdict, differ
-from estimators.model import Array
 
 _STATE_SETS = ("$STATESET", "stateSelect.set")
 _TOUR_STOPS = 24
@@ -233,38 +233,38 @@ class _Probe:
     def _check_parameters(self) -> None:
         """A reset is the truth. Only a tunable parameter that matches it is written directly."""
         request, other = self._request, self._other
-        calculated = self._instance.access(trial.parameter_slots(self._description, free=False))
-        idle, indirect, in_event = [], [], []
-        for variable, place in trial.changed_parameters(request, other):
-            base, truth = self._bench.fresh(other), self._bench.fresh(place)
-            if base is None or truth is None:
-                indirect.append(variable.name)
-                continue
-            dependants = calculated.read()
-            if np.array_equal(self._bench.essentials(base), self._bench.essentials(truth)):
-                idle.append(variable.name)
-            mode = self._write_mode(variable.variability, place, truth, dependants)
-            if mode is None:
-                indirect.append(variable.name)
-            in_event.append(mode == "event")
-        self._set_parameter_mode(discrete=any(in_event) or bool(indirect))
+        changes = list(trial.changed_parameters(request, other))
+        modes = {variable.name: self._write_mode(variable, place) for variable, place in changes}
+        indirect = [name for name, mode in modes.items() if mode is None]
+        self._set_parameter_mode(discrete=any(mode != "continuous" for mode in modes.values()))
         self._verdict.writes_parameters = not indirect
+        bench, idle = self._bench, []
+        for variable, place in changes:
+            base = bench.fresh(other)
+            changed = bench.fresh(place) if indirect else bench.visit(place)
+            if base is not None and changed is not None:
+                if np.array_equal(bench.essentials(base), bench.essentials(changed)):
+                    idle.append(variable.name)
+                if indirect:
+                    bench.driver.initialise(place.parameters)
+                    trial.check_parameters_kept(self._instance, request, place)
         trial.report_parameters(self._verdict, request, idle, indirect)
 
-    def _write_mode(
-        self, variability: str, place: Place, truth: Array, dependants: Array
-    ) -> str | None:
-        fixed = variability == "fixed" or self._description.from_openmodelica
-        if fixed and variability != "continuous":
+    def _write_mode(self, variable: Variable, place: Place) -> str | None:
+        """The mode in which a write reaches every dependant, if there is one."""
+        if variable.causality == "input":
+            return "event" if variable.slot.discrete else "continuous"
+        if variable.variability == "fixed" or self._description.from_openmodelica:
             return None
         calculated = self._instance.access(trial.parameter_slots(self._description, free=False))
+        if (truth := self._bench.fresh(place)) is None:
+            return None
+        dependants = calculated.read()
         for mode in ("continuous", "event"):
             self._set_parameter_mode(discrete=mode == "event")
             self._bench.fresh(self._other)
-            written = self._bench.visit(place)
-            if self._bench.agree(written, truth, wholly=False) and not (
-                differ(calculated.read(), dependants).any()
-            ):
+            follows = self._bench.agree(self._bench.visit(place), truth, wholly=False)
+            if follows and not differ(calculated.read(), dependants).any():
                 return mode
         return None
 
@@ -293,7 +293,8 @@ class _Probe:
             found.memory = f"{listing(v.name for v in bench.discrete)} may hold some"
         if not found.memory:
             self._verdict.suspect = bool(unseen) or plan.step_events
-            self._say("Its events only switch between branches, and leave no memory.")
+            eventful = plan.event_indicators or plan.time_events
+            self._say("Its events leave no memory." if eventful else "It has no events.")
         return found
 
     def _unexplained(self) -> bool:

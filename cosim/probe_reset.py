@@ -50,6 +50,9 @@ def _complete(probe: StepProbe) -> Verdict:
     if restart_shows(probe.driver, probe.other, (probe.horizon, probe.horizon), (1, 1)):
         raise Unsound(UNNAMED_STATES)
     probe.choose_refresh()
+    for _, place in probe.changed_parameters():
+        if probe.step(place, probe.brief) is not None:
+            trial.check_parameters_kept(probe.instance, probe.request, place)
     probe.verdict.writes_parameters = False
     names = [variable.name for variable in probe.request.parameters]
     trial.report_parameters(probe.verdict, probe.request, probe.idle_parameters(), names)

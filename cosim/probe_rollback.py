@@ -32,6 +32,7 @@ def probe_rollback(instance: Instance, request: Request, *, last_resort: bool) -
     if not request.states:
         raise Unsound("No states are declared or named, so none can be written.")
     probe = StepProbe(instance, request, "co-simulation")
+    probe.amend(start="restore")
     if description.from_openmodelica and probe.verdict.suspect:
         raise Unsound("OpenModelica's saved state lacks the memory of events.")
     if lost := probe.lost_writes():  # before any rollback, which kills some of these FMUs
@@ -78,7 +79,6 @@ def _check_restore(probe: StepProbe, last_resort: bool) -> None:
     discrete = instance.access(v.slot for v in trial.discrete_variables(probe.description))
     values, memory = parameters.read(), discrete.read()
     probe.snapshot = instance.save()
-    probe.amend(start="restore")
     instance.restore(probe.snapshot)
     if differ(parameters.read(), values, share=0.0).any():
         if not last_resort:

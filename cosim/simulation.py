@@ -59,7 +59,7 @@ def _exchange(instance: Instance, request: Request) -> Verdict:
 
 def _steps(instance: Instance, request: Request) -> Verdict:
     probe = StepProbe(instance, request, "simulation")
-    probe.amend(states=())
+    probe.amend(states=(), start="restore")
     probe.start = probe.start._replace(states=np.empty(0))
     probe.other = probe.other._replace(states=np.empty(0))
     probe.amend(outputs=(*request.plan("co-simulation").states, *probe.verdict.plan.outputs))

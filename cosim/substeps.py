@@ -127,10 +127,9 @@ def whole_steps(step: float | None, interval: Interval, name: str) -> int:
     if step is None or length <= 0:
         return 1
     count = round(length / step)
-    if count and abs(length / step - count) <= _GRID_SLACK + 4 * math.ulp(interval.end) / step:
+    slack = _GRID_SLACK + 4 * math.ulp(interval.end) / step
+    if count >= _FINE_GRID or (count and abs(length / step - count) <= slack):
         return count
-    if count >= _FINE_GRID:
-        return 1
     raise ModelError(
         f"{name} advances in steps of {step:g}, and the interval from {interval.start:g} to "
         f"{interval.end:g} is no multiple of that. Resample the data, or export the FMU with Model "

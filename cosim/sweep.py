@@ -24,6 +24,8 @@ _TIMES = tuple(10.0**power for power in range(-3, 9))
 _BISECTIONS = 14
 _MAX_CROSSINGS = 12
 _MAX_TIME_EVENTS = 8
+_MAX_OUTPOSTS = 6
+_FEW_RAYS = 24
 
 Ray = Callable[[float], Place]
 
@@ -38,14 +40,26 @@ class Survey:
 
 
 def survey(bench: Bench, request: Request, home: Place, other: Place, scales: Array) -> Survey:
-    """Look for memory behind time events, discrete inputs and event indicators."""
+    """Look for memory behind time events, discrete inputs and event indicators.
+
+    An event may need two conditions at once, so the sweep is repeated from beyond its crossings.
+    """
     sweep = _Sweep(bench, home)
     sweep.time_events(other)
     sweep.discrete_inputs(request, other)
-    for ray, distances in _rays(request, home, scales):
-        if sweep.found.memory or sweep.flipped.all():
+    active = []
+    for number, (ray, distances) in enumerate(_rays(request, home, scales)):
+        if sweep.found.memory or (sweep.flipped.all() and number >= _FEW_RAYS):
             break
-        sweep.ray(ray, distances)
+        if ray(1.0).time > home.time and sweep.flipped.all():
+            break
+        if sweep.flipped.size and sweep.ray(ray, distances):
+            active.append(number)
+    for outpost in sweep.outposts[:_MAX_OUTPOSTS] if sweep.flipped.size else ():
+        everything = not sweep.flipped.all() and len(scales) <= _FEW_RAYS
+        for number, (ray, distances) in enumerate(_rays(request, outpost, scales)):
+            if not sweep.found.memory and (number in active[:_MAX_OUTPOSTS] or everything):
+                sweep.ray(ray, distances)
     sweep.found.crossed = int(sweep.flipped.sum())
     return sweep.found
 
@@ -78,6 +92,8 @@ class _Sweep:
     def __init__(self, bench: Bench, home: Place) -> None:
         self._bench, self._driver, self._home = bench, bench.driver, home
         self.found = Survey()
+        self.outposts: list[Place] = []
+        """Places with some condition changed: past an event, a crossing or a switched input."""
         self.flipped = np.zeros(bench.driver.plan.event_indicators, dtype=bool)
 
     def time_events(self, other: Place) -> None:
@@ -98,6 +114,7 @@ class _Sweep:
             endless = len(times) == _MAX_TIME_EVENTS
             if endless or not same or not bench.agree(through_other, through_home):
                 self.found.memory = "its time events are sampled or leave a trace"
+        self.outposts.append(self._home._replace(time=times[-1]))
         for _ in range(2 if self.found.memory else 0):
             if math.isfinite(self._driver.next_time):
                 self.found.tour.append(other._replace(time=self._driver.next_time))
@@ -113,16 +130,17 @@ class _Sweep:
             )
             inputs[index] += 1 if up else -1
             tour = [other._replace(inputs=inputs), self._home]
+            self.outposts.append(self._home._replace(inputs=inputs))
             before = self._bench.fresh(self._home)
             if not self._bench.agree(self._follow(tour), before):
                 self.found = Survey(f'a change of "{variable.name}" leaves a trace', tour=tour * 2)
 
-    def ray(self, ray: Ray, distances: list[float]) -> None:
-        """Walk out through each crossing, then back through the places just short of them."""
+    def ray(self, ray: Ray, distances: list[float]) -> bool:
+        """Walk out through each crossing and back through the same places; say if there was one."""
         stops: list[tuple[Place, Array | None]] = []
-        if self._bench.fresh(self._home) is None:
-            return
-        near = 0.0
+        origin, near = ray(0.0), 0.0
+        if self._follow([origin]) is None:
+            return False
         for far in distances:
             try:
                 while len(stops) < 2 * _MAX_CROSSINGS and self._crosses(ray(far)):
@@ -132,7 +150,7 @@ class _Sweep:
                 self._driver.note(error)
                 break
             near = far
-        way_out = [place for place, _ in stops]
+        way_out = [origin, *(place for place, _ in stops)]
         if self._driver.spoiled:
             self._follow(way_out)
         for place, reading in reversed(stops):
@@ -141,8 +159,10 @@ class _Sweep:
                     self.found.memory or "a switch depends on the way it was reached"
                 )
         if self.found.memory:
-            in_time = bool(way_out) and way_out[-1].time > self._home.time
+            in_time = way_out[-1].time > origin.time
             self.found.tour = way_out if in_time else (way_out + way_out[::-1]) * 2
+        self.outposts += way_out[-1:] if stops else []
+        return bool(stops)
 
     def _stop(self, place: Place) -> tuple[Place, Array | None]:
         self._driver.move(place.time, place.states, place.inputs)

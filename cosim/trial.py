@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -28,6 +29,10 @@ class Unsound(Exception):
 
 class HiddenStates(Unsound):
     """The FMU depends on more than its states, which no route can mend."""
+
+
+class StartFailure(ModelError):
+    """The FMU does not get through initialisation."""
 
 
 @dataclass
@@ -145,22 +150,39 @@ def changed_parameters(request: Request, place: Place) -> Iterator[tuple[Variabl
 
 
 def check_settings(instance: Instance, request: Request) -> None:
-    """Refuse parameters that initialisation has overwritten."""
-    given = [(v, x) for v, x in request.settings if v.numeric and v.causality == "parameter"]
-    held = instance.access(variable.slot for variable, _ in given).read()
-    wrong = differ(held, np.array([value for _, value in given], dtype=float), share=1e-6)
-    if wrong.any():
-        names = listing(
-            variable.name for (variable, _), bad in zip(given, wrong, strict=True) if bad
-        )
+    """Refuse values that initialisation has overwritten."""
+    driven = {variable.slot for variable in request.inputs + request.estimated}
+    given = [
+        (variable, float(value))
+        for variable, value in request.settings
+        if variable.numeric and variable.initial != "approx" and variable.slot not in driven
+        if variable.variability != "discrete" or variable.causality == "input"
+    ]
+    if names := overwritten(instance, given):
         raise ModelError(
-            f"{request.description.path.name} does not keep the value given to {names}. Export it "
-            "as a free parameter, or set it in the model."
+            f"{request.description.path.name} does not keep the value given to {names} through "
+            "initialisation. Set the parameter that it starts from, or drive it as an input."
         )
 
 
-def initialisation_failure(request: Request, error: CallError) -> ModelError:
-    return ModelError(
+def overwritten(instance: Instance, given: Iterable[tuple[Variable, float]]) -> str:
+    """A listing of the variables that do not hold the values given."""
+    pairs = list(given)
+    held = instance.access(variable.slot for variable, _ in pairs).read()
+    wrong = differ(held, np.array([value for _, value in pairs]), share=1e-6)
+    return listing(variable.name for variable, _ in compress(pairs, wrong))
+
+
+def check_parameters_kept(instance: Instance, request: Request, place: Place) -> None:
+    """Just after a reset to `place`: a parameter that initialisation overwrites cannot vary."""
+    if names := overwritten(instance, zip(request.parameters, place.parameters, strict=True)):
+        raise Unsound(
+            f"Initialisation overwrites {names}. Estimate the parameter that it starts from."
+        )
+
+
+def initialisation_failure(request: Request, error: CallError) -> StartFailure:
+    return StartFailure(
         f"{request.description.path.name} fails to initialise. {error} Check the parameters, and "
         "the inputs at the start."
     )

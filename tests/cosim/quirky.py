@@ -142,7 +142,8 @@ def _body2(quirks, _events):
         "</ScalarVariable>"
         for name, reference, kind, outer, inner in rows + _variables(quirks)
     )
-    return f"<ModelVariables>{variables}</ModelVariables><ModelStructure>{derivatives}</ModelStructure>"
+    structure = f"<ModelStructure>{derivatives}</ModelStructure>"
+    return f"<ModelVariables>{variables}</ModelVariables>{structure}"
 
 
 def _body3(quirks, events):
