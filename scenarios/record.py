@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from estimators import Estimates
+from scenarios.diagnosis import Finding
 from scenarios.experiment import Experiment
 from scenarios.job import Job
 from scenarios.scores import Scored
@@ -41,7 +42,7 @@ class Record:
 
     Without estimators, `experiment.truth` holds the simulated variables. `model` is how the
     model was driven: its route, its engine and what the probe found. `warnings` need the user's
-    attention, and `notes` say what was assumed.
+    attention, and `notes` say what was assumed. `findings` is each estimator's diagnosis.
     """
 
     job: Job
@@ -52,6 +53,7 @@ class Record:
     model: dict[str, Any]
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    findings: dict[str, list[Finding]] = field(default_factory=dict)
 
     @property
     def scored(self) -> Scored:

@@ -13,6 +13,7 @@ from cosim import watch
 from estimators.model import Array
 from scenarios.bench import Bench
 from scenarios.cautions import cautions
+from scenarios.diagnosis import diagnose
 from scenarios.errors import RunError
 from scenarios.estimation import Estimation, OnRow
 from scenarios.experiment import Experiment, measured
@@ -112,7 +113,9 @@ class Runner:
             self._write(estimator_tables(name, job, experiment, outcome))
             scores = score(bench, experiment, filtered)
             study.tallies[name] = Tally.of(scores, filtered, range(run, run + 1))
-        return Record(job, experiment, outcomes, study, run, {})
+        found = {name: outcome.filtered.estimates for name, outcome in outcomes.items()}
+        findings = diagnose(bench, experiment, found)
+        return Record(job, experiment, outcomes, study, run, {}, findings=findings)
 
     def _on_row(self, task: str, experiment: Experiment, journal: Journal | None) -> OnRow:
         rows, progress = len(experiment.time), self._progress

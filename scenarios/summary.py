@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.diagnosis import verdict
 from scenarios.files import jsonable
 from scenarios.record import Record
 from scenarios.tally import Tally
@@ -49,6 +50,7 @@ def _estimator(record: Record, name: str, tally: Tally) -> dict[str, Any]:
     states, computed = slice(len(scored.estimated)), slice(len(scored.estimated), None)
     entry: dict[str, Any] = {
         "kind": settings.estimators[name].kind,
+        "verdict": verdict(record.findings[name], tally, scored.estimated),
         "log_likelihood": tally.mean("log_likelihood"),
         "prediction_rmse": _named(list(settings.measurements), tally.mean("prediction_rmse")),
         "nis": _consistency(tally, "nis"),

@@ -73,6 +73,23 @@ def _show(title: str, result: Result) -> None:
         print_table(_rows(result), right=range(1, len(summary["estimators"]) + 1))
     for name, error in summary.get("open_loop_rmse", {}).items():
         print(printable(f"RMSE of the simulated {name} against its measurement: {number(error)}"))
+    _show_verdicts(summary["estimators"])
+
+
+def _show_verdicts(estimators: dict[str, dict[str, Any]]) -> None:
+    """One line for each different verdict, and the advice on the gravest."""
+    verdicts = {name: entry["verdict"] for name, entry in estimators.items()}
+    lines: dict[str, list[str]] = {}
+    for name, verdict in verdicts.items():
+        lines.setdefault(f"{verdict['status']}. {verdict['headline']}", []).append(name)
+    if lines:
+        print()
+    for line, names in lines.items():
+        print(printable(f"Verdict on {', '.join(names)}: {line}"))
+    findings = [finding for verdict in verdicts.values() for finding in verdict["findings"]]
+    if advised := [finding for finding in findings if finding["advice"]]:
+        gravest = min(advised, key=lambda finding: finding["level"] != "alarm")
+        print(printable(f"Next: {gravest['advice']}"))
 
 
 def _rows(result: Result) -> list[list[str]]:
