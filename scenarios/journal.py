@@ -79,13 +79,14 @@ class Journal:
         for name in self._unwritten:
             if (path := self._out / name).is_file():
                 path.replace(path.with_name(f"{name}.old"))
-        file = f"{self._estimator}.csv"
+        file, until = f"{self._estimator}.csv", ""
         if file in self._unwritten:
             table = self._table[~np.isnan(self._table).any(axis=1)]
             table[:, 2::2] = np.sqrt(table[:, 2::2])
+            until = f", up to time {table[-1, 0]:.10g}," if len(table) else ""
             names = [column for name in self._names for column in (name, f"std({name})")]
             write_csv(self._out / file, dict(zip(["time", *names], table.T, strict=True)))
         summary = {"format": 1, "status": "failed", "error": why, "estimators": {}}
         write_json(self._out / "summary.json", summary)
         self.finish()
-        return f"The estimates so far are kept in {self._out / file}."
+        return f"The estimates so far{until} are kept in {self._out / file}."
