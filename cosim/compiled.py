@@ -145,9 +145,8 @@ class CompiledEngine:
         values = np.empty((*shape, self._outputs) if task == _OBSERVE else points.shape)
         failed = np.empty(shape, _BOOL)
         first, last = _contiguous(inputs_start, _FLOAT), _contiguous(inputs_end, _FLOAT)
-        if not self._core.run(
-            task, start, end, snapshot, self.substeps, points, first, last, disturbances, values, failed
-        ):  # fmt: skip
+        arrays = points, first, last, disturbances, values, failed
+        if not self._core.run(task, start, end, snapshot, self.substeps, *arrays):
             raise self._lost()
         return Batch(values, failed)
 
@@ -196,6 +195,7 @@ class _Layout:
             "outputs_need_derivatives": plan.outputs_need_derivatives,
             "time_events": plan.time_events,
             "step_events": plan.step_events,
+            "steps_leave_memory": plan.steps_leave_memory and plan.start != "nothing",
             "recover": plan.recover,
             "states": len(plan.states),
             "estimated": len(plan.estimated),

@@ -97,6 +97,9 @@ class Plan:
     """Whether the FMU may announce the time of an event."""
     step_events: bool = False
     """Whether the FMU needs completedIntegratorStep, and so may ask for an event after a step."""
+    steps_leave_memory: bool = True
+    """Whether that call may store something, as delay() does. If so, and points start from a
+    restore or a reset, they cannot share their steps."""
 
     refresh_step: float | None = None
     """Co-Simulation: where outputs only follow a write after a step, the length of that step."""

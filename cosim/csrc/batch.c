@@ -27,7 +27,7 @@ bool engine_allocate(Engine *e) {
 }
 
 void engine_free(Engine *e) {
-    void *owned[] = {e->slopes, e->wanted, e->knobs, e->reached, e->jacobian, e->cloud.memory,
+    void *owned[] = {e->slopes, e->wanted, e->knobs, e->reached, e->jacobian.memory, e->cloud.memory,
                      e->instance.knobs, e->instance.indicators, e->instance.signs,
                      e->instance.history};
     for (size_t k = 0; k < sizeof owned / sizeof *owned; k++) free(owned[k]);
@@ -54,12 +54,21 @@ static bool reserve(Engine *e, size_t count) {
     return e->knobs && e->reached && cloud_reserve(&e->cloud, count);
 }
 
+static bool succeeds(Engine *e, size_t point, bool success) {
+    if (!success) {
+        e->job.failed[point] = true;
+        e->failure = e->trouble;
+    }
+    return success;
+}
+
 /* Work out each point's knobs, and mark the points that are not finite. */
 static void prepare(Engine *e) {
     const Plan *plan = &e->plan;
     const Job *job = &e->job;
     const size_t width = width_of(plan), count = plan->knobs;
     e->knobs_vary = false;
+    e->fmu.watch->time = job->start;
     for (size_t k = 0; k < plan->inputs; k++) {
         bool ramped = plan->ramped[k] && job->span > 0;
         e->slopes[k] = ramped ? (job->inputs_end[k] - job->inputs_start[k]) / job->span : 0;
@@ -76,11 +85,9 @@ static void prepare(Engine *e) {
         for (size_t k = 0; job->disturbances && k < plan->disturbances; k++)
             knobs[plan->disturbed_knobs[k]] += job->disturbances[p * plan->disturbances + k];
         for (size_t k = 0; k < count; k++) e->knobs_vary |= knobs[k] != e->knobs[k];
-        job->failed[p] = !(inputs_finite && all_finite(point, width) && all_finite(knobs, count));
-        if (job->failed[p]) {
-            e->fmu.watch->time = job->start;
-            fail(e, "a state or an input is not finite");
-        }
+        bool finite = inputs_finite && all_finite(point, width) && all_finite(knobs, count);
+        job->failed[p] = false;
+        succeeds(e, p, finite || fail(e, "a state or an input is not finite"));
     }
 }
 
@@ -91,7 +98,8 @@ void leave_cloud(Engine *e, size_t row, bool failed) {
     double *values = e->job.values + point * width_of(&e->plan);
     for (size_t i = 0; i < cloud->size; i++) values[i] = cloud->x[row * cloud->stride + i];
     e->reached[point] = cloud->time;
-    e->job.failed[point] |= failed;
+    succeeds(e, point, !failed);
+    if (row == 0) e->jacobian.time = NAN;
     if (row != --cloud->rows) cloud_swap(cloud, row, cloud->rows);
 }
 
@@ -104,7 +112,7 @@ static void enter_cloud(Engine *e, size_t point) {
 
 /* Whether every point can join without a look at the FMU. */
 static bool all_alike(const Engine *e) {
-    return !has_events(&e->plan) && e->plan.start != START_RESET;
+    return !e->plan.indicators && !e->plan.discrete_knobs.count && e->plan.start != START_RESET;
 }
 
 /* Carry as many points as possible, as far as they can go without an event. */
@@ -115,8 +123,7 @@ static void carry_together(Engine *e) {
     for (size_t p = 0; p < job->count && !halted(e); p++) {
         if (job->failed[p]) continue;
         if (!cloud->rows) {
-            job->failed[p] = !begin_point(e, p, cloud->probe[0]);
-            if (job->failed[p]) continue;
+            if (!succeeds(e, p, begin_point(e, p, cloud->probe[0]))) continue;
             if (!e->instance.shareable) return;
         } else if (!all_alike(e) && !join_point(e, p)) {
             heal(e);
@@ -138,14 +145,14 @@ static void propagate(Engine *e, Task task) {
     if (job->span == 0 && task == PROPAGATE) return;
     for (size_t p = 0; p < job->count; p++) e->reached[p] = 0;
     if (!e->plan.co_simulation) cloud_set_floors(e);
-    if (!e->plan.co_simulation && job->count > 1 && !e->plan.step_events) carry_together(e);
+    if (!e->plan.co_simulation && job->count > 1 && !e->plan.steps_leave_memory) carry_together(e);
     for (size_t p = 0; p < job->count && !halted(e); p++) {
         if (job->failed[p] || e->reached[p] == FINISHED) continue;
         double *x = job->values + p * width;
         if (e->plan.co_simulation)
-            job->failed[p] = !step_point(e, p, x);
+            succeeds(e, p, step_point(e, p, x));
         else
-            job->failed[p] = !(carry_alone(e, p) && (task != ADVANCE || prepare_snapshot(e, x)));
+            succeeds(e, p, carry_alone(e, p) && (task != ADVANCE || prepare_snapshot(e, x)));
     }
 }
 
@@ -175,7 +182,7 @@ void run_job(Engine *e, Task task) {
     } else {
         if (task == DERIVATIVES) memset(job->values, 0, job->count * width * sizeof(double));
         for (size_t p = 0; p < job->count && !halted(e); p++)
-            if (!job->failed[p]) job->failed[p] = !observe_point(e, task, p, job->values + p * width);
+            if (!job->failed[p]) succeeds(e, p, observe_point(e, task, p, job->values + p * width));
     }
     for (size_t p = 0; p < job->count; p++)
         for (size_t i = 0; job->failed[p] && i < width; i++) job->values[p * width + i] = NAN;

@@ -4,9 +4,10 @@
  *   batch.c         a cloud at a time: who goes together, who goes alone, what failed
  *   point.c         putting the instance at a point; event iterations; recovery
  *   events.c        one point through its events
- *   integrate.c     step sizes, and the choice between the two methods
+ *   integrate.c     the loop over steps
+ *   stepping.c      step sizes, and the choice between the two methods
  *   explicit.c      the method for plants that are not stiff
- *   exponential.c   the method for those that are
+ *   exponential.c   the method for those that are, with jacobian.c, ladder.c and matrix.c
  *   cloud.c         evaluating and measuring the points that share a step sequence
  *   cosimulation.c  FMUs that bring their own solver
  *
@@ -29,7 +30,7 @@ typedef enum { PROPAGATE, OBSERVE, DERIVATIVES, ADVANCE } Task;
  * its states: the inputs, the estimated parameters, and other variables that are disturbed. */
 typedef struct {
     bool co_simulation, derivatives_by_get, outputs_need_derivatives, has_state_starts;
-    bool time_events, step_events, recover;
+    bool time_events, step_events, steps_leave_memory, recover;
     Start start;
     size_t states, estimated, inputs, outputs, disturbances, knobs, indicators;
     double tolerance, start_time, refresh_step; /* no refreshing step if negative */
@@ -65,7 +66,10 @@ typedef struct {
     size_t events, history_capacity;
 } Instance;
 
-enum { STAGES = 6 };
+enum { STAGES = 6, MOST_ORDER = PHIS - 1 };
+enum { ROW_ARRAYS = 10 + STAGES + 2 * MOST_ORDER - 1 };
+
+static const double LOWEST_FLOOR = 1e-12; /* of a state's scale: see cloud.c */
 
 /* The points that share a step sequence, one to a row. The first row leads: it has the Jacobian. */
 typedef struct {
@@ -73,17 +77,60 @@ typedef struct {
     double time;
     bool alone; /* one point has the instance to itself, and may change its memory */
     void *memory;
+    union {
+        struct {
+            double *x, *f;         /* states and derivatives now */
+            double *next, *next_f; /* and at the end of the attempted step */
+            double *middle;        /* the states halfway, where there are event indicators */
+            double *estimate;      /* of the attempted step's error */
+            double *stage[STAGES], *work[2], *spare;
+            double *history[MOST_ORDER - 1], *paths[MOST_ORDER], *evaluated; /* exponential.c */
+        };
+        double *arrays[ROW_ARRAYS];
+    };
+    /* For each row: */
     size_t *point;
-    double *x, *f;                   /* states and derivatives now */
-    double *next, *next_f;           /* and at the end of the attempted step */
-    double *middle, *estimate;       /* the states halfway, roughly; the error of the step */
-    double *stage[STAGES], *work[2];
-    double *error, *plain_error;     /* of each row, in tolerances; without the differences */
-    uint8_t *troubled;               /* the FMU failed on this row during the attempt */
+    double *error, *plain_error; /* in tolerances; the plain one leaves out the differences */
+    uint8_t *troubled;           /* the FMU failed on it during the attempt */
+    uint8_t *asks;               /* it wants an event after the step */
     bool any_troubled;
-    double *first_floor, *floor, *cap, *noise; /* of each state: see cloud.c */
-    double *probe[4];                /* single rows; the last is for values that nobody reads */
+    /* For each state: */
+    double *first_floor, *floor, *cap, *noise; /* see cloud.c */
+    double *probe[4];                          /* scratch; the last is for values that nobody reads */
 } Cloud;
+
+typedef struct {
+    void *memory;
+    double *matrix, *scratch;
+    double *place, *sizes; /* the leader's states when it was taken, and their typical sizes */
+    double time;           /* NaN if its leader has left */
+    double norm, radius;   /* in scaled coordinates; about the largest eigenvalue */
+    double misfit;         /* the share by which it last missed the leader's derivatives */
+} Jacobian;
+
+typedef struct {
+    int order, nodes;
+    bool fades;               /* errors were credited with fading */
+    double times[MOST_ORDER]; /* of the nodes, the newest first */
+    double errors[3];         /* of the attempt at one order less, at this order and at one more */
+} Adams;
+
+/* The state of the step size control, from one event to the next. */
+typedef struct {
+    double until;
+    double wanted;                /* the step that the error asks for */
+    double step, end;             /* of the attempt */
+    double longest, stiffness;    /* for explicit steps: a limit, and the fastest rate they met */
+    double bracket, bracket_step; /* a crossing lies before this time; steps there stay below this */
+    double spent;                 /* the cost of the steps since the Jacobian */
+    bool stiff, was_stiff, noisy;
+    int rung, rejections, failures, dear_steps;
+} Control;
+
+typedef struct {
+    const char *reason, *call;
+    double time;
+} Trouble;
 
 typedef enum { RUNNING, INTERRUPTED, LOST, OUT_OF_MEMORY } Halt;
 
@@ -94,13 +141,13 @@ typedef struct Engine {
     Instance instance;
     Cloud cloud;
     Ladder ladder;
-    double *jacobian;
+    Jacobian jacobian;
+    Adams adams;
     double *knobs, *slopes, *wanted; /* of each point at the start; per unit of time; scratch */
     double *reached;                 /* how far each point has come */
     bool knobs_vary;                 /* between the job's points, or with time */
     uint64_t evaluations, events;
-    const char *failure, *failed_call;
-    double failure_time;
+    Trouble trouble, failure; /* the latest, and the latest that a point failed of */
     Halt halt;
     bool (*interrupted)(struct Engine *);
 } Engine;
@@ -115,6 +162,17 @@ static inline bool all_finite(const double *values, size_t count) {
     bool finite = true;
     for (size_t i = 0; i < count; i++) finite &= fabs(values[i]) < INFINITY;
     return finite;
+}
+
+#define SWAP(type, one, other) \
+    do {                       \
+        type kept = one;       \
+        one = other;           \
+        other = kept;          \
+    } while (0)
+
+static inline double magnitude(const Cloud *cloud, size_t row, size_t state) {
+    return larger(fabs(cloud->x[row * cloud->stride + state]), cloud->floor[state]);
 }
 
 static inline bool halted(const Engine *e) { return e->halt != RUNNING || e->fmu.fatal; }
@@ -159,12 +217,13 @@ void heal(Engine *e);
 bool cloud_reserve(Cloud *cloud, size_t rows);
 void cloud_set_floors(Engine *e);
 void cloud_set_caps(Engine *e);
-void cloud_measure_noise(Engine *e);
+bool cloud_measure_noise(Engine *e, double step);
 bool evaluate_row(Engine *e, size_t row, double time, const double *x, double *f);
 bool evaluate(Engine *e, double time, const double *x, double *f);
-double magnitude(const Cloud *cloud, size_t row, size_t state);
 void cloud_start(Engine *e, double time, bool alone);
-double cloud_error(Engine *e, double step, bool capped, bool also);
+double row_error(const Engine *e, size_t row, bool capped, double *plain);
+double cloud_error(Engine *e, bool capped, bool also);
+void cloud_clear_padding(Cloud *cloud);
 void cloud_swap(Cloud *cloud, size_t one, size_t other);
 void cloud_accept(Engine *e, double time);
 
@@ -173,12 +232,28 @@ double explicit_step(Engine *e, double step, double end);
 double explicit_stiffness(const Cloud *cloud);
 void explicit_middle(Cloud *cloud, double step);
 
+/* jacobian.c */
+double probe_rate(Engine *e, double span);
+bool take_jacobian(Engine *e, double step);
+double jacobian_drift(const Engine *e);
+
 /* exponential.c */
-bool take_jacobian(Engine *e, double step, double *norm, double *radius);
-double exponential_step(Engine *e, int rung, double end);
+void exponential_start(Engine *e);
+double exponential_step(Engine *e, int rung, double end, double left);
+void exponential_accept(Engine *e, double end);
+void exponential_retreat(Engine *e);
+void exponential_rebase(Engine *e);
+double exponential_adapt(Engine *e, bool accepted);
+
+/* stepping.c */
+void choose_first_step(Engine *e, Control *control);
+double attempt_step(Engine *e, Control *control);
+void accept_step(Engine *e, Control *control);
+void adapt_step(Engine *e, Control *control, double error);
 
 /* integrate.c */
 typedef enum { ARRIVED, CROSSED, STEP_EVENT } Outcome;
+void evaluate_start(Engine *e);
 Outcome integrate(Engine *e, double until, long *attempts);
 
 /* events.c */

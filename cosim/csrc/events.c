@@ -39,8 +39,9 @@ static bool may_cross_within(Engine *e, size_t row, double step) {
 void release_crossing_rows(Engine *e, double end) {
     Cloud *cloud = &e->cloud;
     for (size_t row = cloud->rows; row--;)
-        if (crosses(e, row, end, cloud->next + row * cloud->stride) ||
-            may_cross_within(e, row, end - cloud->time))
+        if ((e->plan.step_events && cloud->asks[row]) ||
+            (e->plan.indicators && (crosses(e, row, end, cloud->next + row * cloud->stride) ||
+                                    may_cross_within(e, row, end - cloud->time))))
             leave_cloud(e, row, false);
 }
 
@@ -62,7 +63,7 @@ static bool cubic_is_accurate(Engine *e, double step) {
     if (!evaluate_row(e, 0, cloud->time + 0.21 * step, x, f)) return false;
     for (size_t i = 0; i < cloud->size; i++) {
         double size = larger(magnitude(cloud, 0, i), fabs(cloud->next[i]));
-        if (step * fabs(f[i] - rate[i]) > 0.01 * e->plan.tolerance * size + step * cloud->noise[i])
+        if (step * fabs(f[i] - rate[i]) > 0.01 * e->plan.tolerance * size + cloud->noise[i])
             return false;
     }
     return true;

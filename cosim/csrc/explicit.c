@@ -1,23 +1,17 @@
-/* Tsitouras's explicit Runge-Kutta pair of orders 5 and 4: six evaluations a step.
- *
- * Ch. Tsitouras, Computers & Mathematics with Applications 62 (2011), 770-775.
- */
+/* The explicit Runge-Kutta pair of Dormand and Prince, of orders 5 and 4: six evaluations a step. */
 #include "engine.h"
 
-static const double NODES[STAGES] = {0.161, 0.327, 0.9, 0.9800255409045097, 1, 1};
+static const double NODES[STAGES] = {0.2, 0.3, 0.8, 8.0 / 9, 1, 1};
 static const double WEIGHTS[STAGES][STAGES] = {
-    {0.161},
-    {-0.008480655492356989, 0.335480655492357},
-    {2.8971530571054935, -6.359448489975075, 4.3622954328695815},
-    {5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525},
-    {5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401,
-     -0.028269050394068383},
-    {0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081,
-     2.324710524099774},
+    {1.0 / 5},
+    {3.0 / 40, 9.0 / 40},
+    {44.0 / 45, -56.0 / 15, 32.0 / 9},
+    {19372.0 / 6561, -25360.0 / 2187, 64448.0 / 6561, -212.0 / 729},
+    {9017.0 / 3168, -355.0 / 33, 46732.0 / 5247, 49.0 / 176, -5103.0 / 18656},
+    {35.0 / 384, 0, 500.0 / 1113, 125.0 / 192, -2187.0 / 6784, 11.0 / 84},
 };
 static const double ERROR_WEIGHTS[STAGES + 1] = {
-    -0.00178001105222577714, -0.0008164344596567469, 0.007880878010261995, -0.1447110071732629,
-    0.5823571654525552,      -0.45808210592918697,   0.015151515151515152,
+    71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40,
 };
 
 /* result = base + step * sum of weights[j] * rates[j], over the whole cloud. */
@@ -45,7 +39,7 @@ double explicit_step(Engine *e, double step, double end) {
         rates[s + 1] = f;
     }
     combine(count, cloud->estimate, NULL, step, ERROR_WEIGHTS, rates, STAGES + 1);
-    return cloud_error(e, step, true, false);
+    return cloud_error(e, true, false);
 }
 
 /* The fastest rate that the attempted step met. Its last two stages lie at the same time, so

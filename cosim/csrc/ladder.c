@@ -11,7 +11,7 @@
 #include "matrix.h"
 
 static const double SERIES_NORM = 0.5;   /* the largest norm at which the series is summed */
-static const double SERIES_ERROR = 1e-13;
+static const double SERIES_ERROR = 1e-9;
 static const double STORE_BYTES = 256e6; /* beyond this, low rungs are dropped and made again */
 static const int FEWEST_RUNGS = 4;
 
@@ -22,13 +22,13 @@ static double **place_of(Ladder *ladder, int rung) {
 }
 
 const double *ladder_phi(const Ladder *ladder, int rung, int order) {
-    return *place_of((Ladder *)ladder, rung) + order * matrix_size(ladder);
+    return aligned(*place_of((Ladder *)ladder, rung)) + order * matrix_size(ladder);
 }
 
 static double *make_room(Ladder *ladder, int rung) {
     double **place = place_of(ladder, rung);
-    if (!*place) *place = malloc((PHIS + 1) * matrix_size(ladder) * sizeof(double));
-    return *place;
+    if (!*place) *place = malloc(((PHIS + 1) * matrix_size(ladder) + LANES) * sizeof(double));
+    return *place ? aligned(*place) : NULL;
 }
 
 static double inverse_factorial(int k) { return k < 2 ? 1 : inverse_factorial(k - 1) / k; }
@@ -59,16 +59,27 @@ VECTORISED
 static void square(const Ladder *ladder, double *restrict to, const double *restrict from) {
     const size_t count = matrix_size(ladder);
     multiply_add((PHIS + 1) * ladder->size, ladder->size, ladder->stride, to, NULL, 1, from, from);
-    for (size_t i = 0; i < count; i++) {
-        const double *phi = from + i;
-        double first = phi[count], second = phi[2 * count], third = phi[3 * count];
-        to[i] += 2 * phi[0];
-        to[i + count] = to[i + count] / 2 + first;
-        to[i + 2 * count] = (to[i + 2 * count] + 2 * second + first) / 4;
-        to[i + 3 * count] = (to[i + 3 * count] + 2 * third + second + first * 0.5) / 8;
-        to[i + 4 * count] =
-            (to[i + 4 * count] + 2 * phi[4 * count] + third + second * 0.5 + first * (1.0 / 6)) / 16;
+    for (size_t i = 0; i < count; i++) to[i] += 2 * from[i];
+    for (int k = 1; k <= PHIS; k++) {
+        double *phi = to + k * count;
+        for (int j = 1; j < k; j++) {
+            const double weight = inverse_factorial(k - j), *lower = from + j * count;
+            for (size_t i = 0; i < count; i++) phi[i] += weight * lower[i];
+        }
+        const double share = 1.0 / (1 << k), *same = from + k * count;
+        for (size_t i = 0; i < count; i++) phi[i] = (phi[i] + 2 * same[i]) * share;
     }
+}
+
+/* result = sum of weights[k] * phi_(k+1), over `count` terms. */
+VECTORISED
+void ladder_mix(const Ladder *ladder, int rung, const double *weights, int count,
+                double *restrict result) {
+    const size_t size = matrix_size(ladder);
+    const double *phi = ladder_phi(ladder, rung, 1);
+    for (size_t i = 0; i < size; i++) result[i] = weights[0] * phi[i];
+    for (int k = 1; k < count; k++)
+        for (size_t i = 0; i < size; i++) result[i] += weights[k] * phi[k * size + i];
 }
 
 void ladder_start(Ladder *ladder, size_t size, size_t stride, const double *jacobian, double norm,
@@ -88,8 +99,9 @@ void ladder_start(Ladder *ladder, size_t size, size_t stride, const double *jaco
 bool ladder_reach(Ladder *ladder, int low, int high) {
     if (ladder->low > ladder->high || low < ladder->low) {
         while (ldexp(ladder->unit, low) * ladder->norm > SERIES_NORM) low--;
-        if (!make_room(ladder, low)) return false;
-        sum_series(ladder, *place_of(ladder, low), ldexp(ladder->unit, low));
+        double *rung = make_room(ladder, low);
+        if (!rung) return false;
+        sum_series(ladder, rung, ldexp(ladder->unit, low));
         ladder->low = ladder->high = low;
     }
     for (; ladder->high < high; ladder->high++) {

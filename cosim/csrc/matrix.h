@@ -8,6 +8,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 enum { LANES = 4 };
 
@@ -18,13 +19,26 @@ enum { LANES = 4 };
 #define VECTORISED
 #endif
 
+/* Keeps a short loop whole, so that the compiler makes one vector operation of it. */
+#ifdef __GNUC__
+#define ACROSS_LANES _Pragma("GCC unroll 1")
+#else
+#define ACROSS_LANES
+#endif
+
+/* The first aligned place in a block that has LANES doubles to spare. */
+static inline double *aligned(void *block) {
+    const size_t bytes = LANES * sizeof(double);
+    return (double *)((char *)block + (bytes - (uintptr_t)block % bytes) % bytes);
+}
+
 /* result = base + factor * left * right, where `right` is (size, size). `base` may be NULL for
  * zero, or be `result`. */
 void multiply_add(size_t rows, size_t size, size_t stride, double *result, const double *base,
                   double factor, const double *left, const double *right);
 
 /* Rung k holds exp(A) - I and phi_1(A) to phi_PHIS(A), for A = 2^k unit J. */
-enum { PHIS = 4, MOST_RUNGS = 32 };
+enum { PHIS = 5, MOST_RUNGS = 32 };
 
 typedef struct {
     size_t size, stride;
@@ -40,6 +54,7 @@ void ladder_start(Ladder *ladder, size_t size, size_t stride, const double *jaco
                   double unit);
 bool ladder_reach(Ladder *ladder, int low, int high);
 const double *ladder_phi(const Ladder *ladder, int rung, int order);
+void ladder_mix(const Ladder *ladder, int rung, const double *weights, int count, double *result);
 double ladder_products(double norm_times_step);
 void ladder_free(Ladder *ladder);
 

@@ -122,6 +122,7 @@ static void run_batch(Core *self, Task task, const Py_buffer *views) {
         job->failed = (uint8_t *)views[FAILED].buf + (size_t)run * job->count;
         run_job(e, task);
     }
+    if (e->halt == LOST || e->fmu.fatal) e->failure = e->trouble;
     e->fmu.watch->call[0] = 0;
     PyEval_RestoreThread(self->thread);
     self->thread = NULL;
@@ -187,7 +188,7 @@ static PyObject *core_counts(Core *self, PyObject *unused) {
 static PyObject *core_failure(Core *self, PyObject *unused) {
     const Engine *e = &self->engine;
     (void)unused;
-    return Py_BuildValue("zzdO", e->failure, e->failed_call, e->failure_time,
+    return Py_BuildValue("zzdO", e->failure.reason, e->failure.call, e->failure.time,
                          e->fmu.fatal ? Py_True : Py_False);
 }
 

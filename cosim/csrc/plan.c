@@ -122,6 +122,7 @@ static void read_numbers(const Reader *reader, Plan *plan) {
     plan->outputs_need_derivatives = count(reader, "outputs_need_derivatives");
     plan->time_events = count(reader, "time_events");
     plan->step_events = count(reader, "step_events");
+    plan->steps_leave_memory = plan->step_events && count(reader, "steps_leave_memory");
     plan->recover = count(reader, "recover");
     plan->start = (Start)count(reader, "start");
     plan->states = count(reader, "states");

@@ -4,15 +4,12 @@
 enum { MOST_ITERATIONS = 1000, MOST_OVERDUE_EVENTS = 1000000 };
 
 bool fail(Engine *e, const char *reason) {
-    e->failure = reason;
-    e->failed_call = NULL;
-    e->failure_time = e->fmu.watch->time;
+    e->trouble = (Trouble){reason, NULL, e->fmu.watch->time};
     return false;
 }
 
 bool refused(Engine *e) {
-    fail(e, "failed");
-    e->failed_call = e->fmu.refused;
+    e->trouble = (Trouble){"failed", e->fmu.refused, e->fmu.watch->time};
     return false;
 }
 
@@ -204,8 +201,7 @@ static bool restore(Engine *e) {
 
 /* Make a spoiled instance usable, keeping the reason why it was spoiled. */
 static bool recover(Engine *e, size_t point) {
-    const char *failure = e->failure, *failed_call = e->failed_call;
-    double failure_time = e->failure_time;
+    const Trouble trouble = e->trouble;
     bool in_event_mode = e->instance.in_event_mode, usable = true;
     void *snapshot = e->job.snapshot;
     if (!e->plan.recover) {
@@ -218,9 +214,7 @@ static bool recover(Engine *e, size_t point) {
             e->instance.in_event_mode = in_event_mode;
         }
     }
-    e->failure = failure;
-    e->failed_call = failed_call;
-    e->failure_time = failure_time;
+    e->trouble = trouble;
     e->fmu.spoiled = false;
     if (!usable && e->halt == RUNNING) e->halt = LOST;
     return usable;
