@@ -51,7 +51,8 @@ class ContinuousEKF(Estimator[_Belief]):
 
     Between two rows Δt apart, y(t) is the line through their measurements, R is the measurement
     covariance times Δt, and Q is the diffusion plus the process covariance over Δt. A measurement
-    with none before it is taken in at once, as by the EKF.
+    with none before it is taken in at once, as by the EKF. The estimate is projected onto the
+    `constraints` in the metric of P⁻¹.
 
     The equations are the limit of an EKF whose steps are cut into ever more parts, and are solved
     by extrapolating to that limit until mean and covariance settle to `tolerance`, in standard
@@ -77,7 +78,6 @@ class ContinuousEKF(Estimator[_Belief]):
         differences: str = "central",
         perturbation: float = 1e-4,
         constraints: Constraints | None = None,
-        method: str = "clip",
         gate: float | None = None,
     ) -> None:
         super().__init__(model, noise, constraints=constraints, gate=gate)
@@ -92,7 +92,7 @@ class ContinuousEKF(Estimator[_Belief]):
                 differences=differences,
                 perturbation=perturbation,
                 constraints=constraints,
-                method=method,
+                method="project-estimate",
                 gate=gate,
             )
 

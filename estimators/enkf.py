@@ -56,14 +56,14 @@ class EnKF(EnsembleFilter):
             offsets = members[:, :, :states] - belief.mean[:, None]
             members[:, :, :states] += (self.inflation - 1) * offsets
             self._project(members, belief.root, repairs)
-        moved = self._parts._evaluator.propagate(_centred(belief, members), interval, repairs)
+        moved = self._parts._evaluator.propagate(_centred(members), interval, repairs)
         members[:, :, :states] = moved[:, 1:]
         return self._arrive(belief, members, belief.weights, interval, streams, repairs)
 
     def _update(self, belief: Cloud, row: Row, repairs: Repairs) -> tuple[Cloud, Innovation]:
         streams, weights = Streams(self.seed, belief.streams), belief.weights
         members, noise = self._before_update(belief, streams, repairs)
-        outputs = self._parts._evaluator.observe(_centred(belief, members), row, repairs)[:, 1:]
+        outputs = self._parts._evaluator.observe(_centred(members), row, repairs)[:, 1:]
         outputs = self._with_known_noise(outputs, members)
         innovation = self._innovation(belief, outputs, weights, noise, row, repairs)
         used, members = innovation.used[:, None], members[:, :, : self._states]
@@ -102,6 +102,8 @@ class EnKF(EnsembleFilter):
             members[runs] += np.where(wanted, (drawn - values) / std**2 * covariance[:, :, 1:], 0)
 
 
-def _centred(cloud: Cloud, members: Array) -> Array:
+def _centred(members: Array) -> Array:
     """The members after their mean, towards which one that fails is drawn in."""
-    return np.concatenate([widen(cloud.mean, members.shape[2])[:, None], members], axis=1)
+    size = members.shape[1]
+    centre = members[:, :1] + np.full((1, size), 1 / size) @ (members - members[:, :1])
+    return np.concatenate([centre, members], axis=1)

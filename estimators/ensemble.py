@@ -34,7 +34,9 @@ class Streams:
         runs = np.arange(len(self.state)) if runs is None else runs
         numbers = np.empty((len(runs), *shape))
         if numbers.size:
-            for own, key in zip(numbers, self.state[runs].tolist(), strict=True):
+            for own, key in zip(
+                numbers.reshape(len(runs), -1), self.state[runs].tolist(), strict=True
+            ):
                 sequence = np.random.SeedSequence(self.seed, spawn_key=(SALT, *key))
                 np.random.Generator(np.random.SFC64(sequence)).standard_normal(out=own)
             self.state[runs, 1] += 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from .subsets import count_among
 
 EFFECTIVE = 0.5  # the share of the particles that must stay effective
 STAGES = 100  # each can move the cloud by a standard deviation, or narrow it by a factor of 2.7
-NARROW_STAGES = 5
-FAR = 2.0  # standard deviations from the prediction
-WIDENING = 1.5
+REACH = 0.6  # times log(particles): the stages, or squared deviations, that the prediction covers
+BOLD_MOVES = 2
+BOLD_BANDWIDTH = 0.9
 BISECTIONS = 12
 LEAST_POWER = 1e-40
 
@@ -44,10 +45,13 @@ class Density:
         round_off = 1e-9 * np.sqrt(np.square(root).sum(axis=1)) + 1e-14 * np.abs(mean)
         return cls(mean, algebra.triangularise(root, floor=round_off)[0])
 
-    def log(self, points: Array, runs: np.ndarray | slice = slice(None)) -> Array:
-        """The log density (runs, points)."""
+    def squares(self, points: Array, runs: np.ndarray | slice = slice(None)) -> Array:
+        """The squared distances (runs, points) from the mean, in standard deviations."""
         white = (points - self.mean[runs, None]) @ self.inverse[runs]
-        return self.constant[runs, None] - 0.5 * np.square(white) @ np.ones(white.shape[2])
+        return np.square(white) @ np.ones(white.shape[2])
+
+    def log(self, points: Array, runs: np.ndarray | slice = slice(None)) -> Array:
+        return self.constant[runs, None] - self.squares(points, runs) / 2
 
 
 def effective_size(weights: Array) -> Array:
@@ -60,9 +64,9 @@ class Tempering:
 
     The move is a Crank-Nicolson proposal, which keeps the cloud's mean and covariance, accepted by
     Metropolis' rule. That rule has L exactly, and for p the Gaussian with its moments: the one
-    approximation, and it fades with the bandwidth. That is widened at each stage once the cloud
-    is far from the prediction or much narrower: few predicted particles tell of p there, and a
-    cloud that mixed too slowly would collapse.
+    approximation, and it fades with the bandwidth. Once the cloud is far from the prediction or
+    much narrower, few predicted particles tell of p there, and small moves would let it collapse;
+    bold ones are then added.
     """
 
     def __init__(
@@ -70,22 +74,22 @@ class Tempering:
     ) -> None:
         self.predicted = members, weights
         self.members, self.weights, self.fits = members.copy(), weights.copy(), fits  # log L
-        self.streams, self.bandwidths = streams, np.full(len(members), bandwidth)
+        self.streams, self.bandwidth = streams, bandwidth
+        self.reach = REACH * math.log(members.shape[1])
         self.left = np.ones(len(members))  # 1 - φ
         self.taken = np.zeros(len(members))  # φ, which at first is too small to show in 1 - φ
         self.evidence = np.zeros(len(members))
 
+    @cached_property
+    def prediction(self) -> Density:
+        return Density.fit(*self.predicted)
+
     def run(self, likelihood: Likelihood, repairs: Repairs) -> None:
         total = len(self.members)
         runs = np.arange(total)
-        runs = first = runs[self._reweigh(runs)]
-        if not len(runs):
-            return
-        prediction = Density.fit(*(table[first] for table in self.predicted))
         for stage in range(STAGES):
-            if stage >= NARROW_STAGES:
-                self.bandwidths *= WIDENING
-            self._renew(runs, likelihood, prediction, np.searchsorted(first, runs))
+            if stage:
+                self._renew(runs, likelihood, stage > 1 + self.reach)
             runs = runs[self._reweigh(runs)]
             if not len(runs):
                 return
@@ -110,35 +114,41 @@ class Tempering:
         self.taken[runs] += power
         return more
 
-    def _renew(
-        self, runs: np.ndarray, likelihood: Likelihood, prediction: Density, places: np.ndarray
-    ) -> None:
-        """Resample these runs and move their particles. They are at `places` in the prediction."""
-        from scipy.special import log_ndtr, ndtr
+    def _renew(self, runs: np.ndarray, likelihood: Likelihood, late: bool) -> None:
+        """Resample these runs and move their particles."""
+        from scipy.special import ndtr
 
-        members, weights = self.members[runs], self.weights[runs]
+        cloud = Density.fit(self.members[runs], self.weights[runs])
+        chosen = _systematic(self.weights[runs], ndtr(self.streams.normal((), runs)))
+        self.members[runs] = self.members[runs[:, None], chosen]
+        self.fits[runs] = self.fits[runs[:, None], chosen]
+        self.weights[runs] = 1 / chosen.shape[1]
+        self._move(runs, likelihood, cloud, self.bandwidth)
+        far = self.prediction.squares(cloud.mean[:, None], runs)[:, 0] > self.reach
+        runs = runs[far | late]
+        for _ in range(BOLD_MOVES if len(runs) else 0):
+            cloud = Density.fit(self.members[runs], self.weights[runs])
+            wider = Density(cloud.mean, cloud.root * (1 + 0.7 / math.sqrt(cloud.mean.shape[1])))
+            self._move(runs, likelihood, wider, BOLD_BANDWIDTH)
+
+    def _move(
+        self, runs: np.ndarray, likelihood: Likelihood, about: Density, bandwidth: float
+    ) -> None:
+        """One Metropolis step, whose proposal would leave the Gaussian `about` as it is."""
+        from scipy.special import log_ndtr
+
+        members, fits = self.members[runs], self.fits[runs]
         _, size, width = members.shape
-        cloud, noise = (
-            Density.fit(members, weights),
-            self.streams.normal((size + 1, width + 1), runs),
-        )
-        chosen = _systematic(weights, ndtr(noise[:, size, 0]))
-        members = np.take_along_axis(members, chosen[:, :, None], axis=1)
-        fits = np.take_along_axis(self.fits[runs], chosen, axis=1)
-        distance = prediction.constant[places] - prediction.log(cloud.mean[:, None], places)[:, 0]
-        self.bandwidths[runs[2 * distance > FAR**2]] *= WIDENING
-        bandwidth = np.minimum(self.bandwidths[runs], 1)[:, None, None]
-        shrink = 1 - np.sqrt(1 - bandwidth**2)
-        jitter = bandwidth * noise[:, :size, :width] @ cloud.root
-        proposed = members + shrink * (cloud.mean[:, None] - members) + jitter
+        noise = self.streams.normal((size, width + 1), runs)
+        pull = (1 - math.sqrt(1 - bandwidth**2)) * (about.mean[:, None] - members)
+        proposed = members + pull + noise[:, :, :width] @ (bandwidth * about.root)
         new_fits = likelihood(proposed, members, runs)
         odds = self.taken[runs, None] * (new_fits - fits)
-        odds += prediction.log(proposed, places) - prediction.log(members, places)
-        odds -= cloud.log(proposed) - cloud.log(members)
-        accepted = log_ndtr(noise[:, :size, width]) < odds
+        odds += (about.squares(proposed) - self.prediction.squares(proposed, runs)) / 2
+        odds -= (about.squares(members) - self.prediction.squares(members, runs)) / 2
+        accepted = log_ndtr(noise[:, :, width]) < odds
         self.members[runs] = np.where(accepted[:, :, None], proposed, members)
         self.fits[runs] = np.where(accepted, new_fits, fits)
-        self.weights[runs] = 1 / size
 
 
 def _bearable(weights: Array, fits: Array, most: Array, needed: float) -> Array:
