@@ -20,8 +20,10 @@ equation
   outlet.x = inlet.x;
   outlet.T = inlet.T;
   annotation(Icon(graphics = {
-    Polygon(points = {{-45, 100}, {45, 100}, {-45, -100}, {45, -100}, {-45, 100}}, fillColor = {185, 215, 245}, fillPattern = FillPattern.Solid),
-    Polygon(points = {{0, 0}, {-100, 45}, {-100, -45}, {0, 0}}, fillColor = {185, 215, 245}, fillPattern = FillPattern.Solid),
+    Polygon(points = {{-45, 100}, {45, 100}, {-45, -100}, {45, -100}, {-45, 100}},
+      fillColor = {185, 215, 245}, fillPattern = FillPattern.Solid),
+    Polygon(points = {{0, 0}, {-100, 45}, {-100, -45}, {0, 0}},
+      fillColor = {185, 215, 245}, fillPattern = FillPattern.Solid),
     Line(points = {{0, 0}, {100, 0}}),
     Text(extent = {{50, -90}, {290, -46}}, textString = "%name")}));
 end BlowOffValve;

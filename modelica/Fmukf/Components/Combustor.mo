@@ -12,7 +12,6 @@ protected
   Real feed[7](each unit = "mol/s") "Flows in";
   Real burn[7](each unit = "mol/s") "Change that complete combustion makes";
   Real flue[7](each unit = "mol/s") "Flows out";
-  Real total(unit = "mol/s", start = 50, nominal = 10) "Their sum, kept above zero";
 equation
   fuel.p = air.p;
   outlet.p = (1 - pressureLoss)*air.p;
@@ -20,12 +19,12 @@ equation
   burn = feed[1]*Gas.oxidation + feed[2]*{0, -1, 2, 0, 1, -2, 0} + feed[4]*{0, 0, 0, -1, 1, -0.5, 0};
   flue = feed + min(1, feed[6]/max(-burn[6], 1e-9))*burn;
   outlet.n = -sum(flue);
-  total = max(sum(flue), 1e-9);
-  outlet.x = flue*(1/total);
-  T = Gas.temperature(outlet.x, (fuel.n*Gas.enthalpy(fuel.x, fuel.T) + air.n*Gas.enthalpy(air.x, air.T))/total);
+  outlet.x = flue*(1/max(sum(flue), 1e-9));
+  T = Gas.temperature(flue, fuel.n*Gas.enthalpy(fuel.x, fuel.T) + air.n*Gas.enthalpy(air.x, air.T));
   outlet.T = T;
   annotation(Icon(graphics = {
     Rectangle(extent = {{-100, -75}, {100, 75}}, fillColor = {250, 190, 160}, fillPattern = FillPattern.Solid),
-    Polygon(points = {{-50, 0}, {-20, 35}, {20, 25}, {70, 0}, {20, -25}, {-20, -35}, {-50, 0}}, fillColor = {250, 230, 160}, fillPattern = FillPattern.Solid),
+    Polygon(points = {{-50, 0}, {-20, 35}, {20, 25}, {70, 0}, {20, -25}, {-20, -35}, {-50, 0}},
+      fillColor = {250, 230, 160}, fillPattern = FillPattern.Solid),
     Text(extent = {{-180, 83}, {180, 127}}, textString = "%name")}));
 end Combustor;

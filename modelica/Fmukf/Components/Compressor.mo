@@ -41,7 +41,8 @@ equation
   flange.tau = P/max(flange.w, 100);
   annotation(Icon(graphics = {
     Line(points = {{60, 50}, {60, 100}}),
-    Polygon(points = {{-100, 100}, {100, 40}, {100, -40}, {-100, -100}, {-100, 100}}, fillColor = {185, 215, 245}, fillPattern = FillPattern.Solid),
+    Polygon(points = {{-100, 100}, {100, 40}, {100, -40}, {-100, -100}, {-100, 100}},
+      fillColor = {185, 215, 245}, fillPattern = FillPattern.Solid),
     Text(extent = {{-180, -152}, {180, -108}}, textString = "%name")}), Documentation(info = "<html>
 <p>Speed lines fall all the way to zero flow: surge is not modelled. A real machine would surge near <code>phi</code> = 0.8.</p>
 </html>"));

@@ -20,6 +20,7 @@ equation
   steamToCarbon = outlet.x[3]/max(outlet.x[2] + outlet.x[4], 1e-9);
   annotation(Icon(graphics = {
     Line(points = {{0, 100}, {0, 15}}),
-    Polygon(points = {{-100, 50}, {0, 15}, {100, 50}, {100, -50}, {0, -15}, {-100, -50}, {-100, 50}}, fillColor = {190, 225, 175}, fillPattern = FillPattern.Solid),
+    Polygon(points = {{-100, 50}, {0, 15}, {100, 50}, {100, -50}, {0, -15}, {-100, -50}, {-100, 50}},
+      fillColor = {190, 225, 175}, fillPattern = FillPattern.Solid),
     Text(extent = {{-180, -107}, {180, -63}}, textString = "%name")}));
 end Ejector;

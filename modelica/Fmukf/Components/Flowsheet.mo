@@ -97,11 +97,14 @@ equation
   connect(stack.airOutlet, combustor.air)
     annotation(Line(points = {{45, 75}, {130, 75}}, color = {28, 108, 200}, thickness = 0.5));
   connect(combustor.outlet, hpt.inlet)
-    annotation(Line(points = {{150, 80}, {165, 80}, {165, -22}, {-1, -22}, {-1, -35}}, color = {215, 80, 30}, thickness = 0.5));
+    annotation(Line(points = {{150, 80}, {165, 80}, {165, -22}, {-1, -22}, {-1, -35}},
+      color = {215, 80, 30}, thickness = 0.5));
   connect(hpt.outlet, lpt.inlet)
-    annotation(Line(points = {{-19, -65}, {-19, -74}, {25, -74}, {25, -29}, {51, -29}, {51, -35}}, color = {215, 80, 30}, thickness = 0.5));
+    annotation(Line(points = {{-19, -65}, {-19, -74}, {25, -74}, {25, -29}, {51, -29}, {51, -35}},
+      color = {215, 80, 30}, thickness = 0.5));
   connect(lpt.outlet, recuperator.hotInlet)
-    annotation(Line(points = {{69, -65}, {69, -85}, {-40, -85}, {-40, 45}, {-55, 45}}, color = {215, 80, 30}, thickness = 0.5));
+    annotation(Line(points = {{69, -65}, {69, -85}, {-40, -85}, {-40, 45}, {-55, 45}},
+      color = {215, 80, 30}, thickness = 0.5));
   connect(recuperator.hotOutlet, chimney.inlet)
     annotation(Line(points = {{-85, 45}, {-140, 45}}, color = {215, 80, 30}, thickness = 0.5));
   connect(compressor.flange, shaft.left)
@@ -111,7 +114,8 @@ equation
   connect(lpt.flange, alternator.flange)
     annotation(Line(points = {{75, -50}, {100, -50}}, color = {95, 95, 95}, thickness = 0.5));
   connect(stack.terminals, inverter.dc)
-    annotation(Line(points = {{35, 62.5}, {35, 55}, {85, 55}, {85, 20}, {100, 20}}, color = {190, 140, 0}, thickness = 0.5));
+    annotation(Line(points = {{35, 62.5}, {35, 55}, {85, 55}, {85, 20}, {100, 20}},
+      color = {190, 140, 0}, thickness = 0.5));
   connect(inverter.ac, bus.following)
     annotation(Line(points = {{120, 20}, {145, 20}, {145, -40}, {165, -40}}, color = {190, 140, 0}, thickness = 0.5));
   connect(alternator.terminals, bus.base)

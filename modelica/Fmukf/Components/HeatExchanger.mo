@@ -15,8 +15,10 @@ model HeatExchanger "Counterflow recuperator: each stream leaves at the temperat
     annotation(Placement(transformation(extent = {{-110, -60}, {-90, -40}})));
   Interfaces.GasOutlet coldOutlet "Cold stream out"
     annotation(Placement(transformation(extent = {{90, -60}, {110, -40}})));
-  Real THot(unit = "K", start = THot_start, min = 250, max = 2000, nominal = 1000) "Outlet temperature of the hot stream";
-  Real TCold(unit = "K", start = TCold_start, min = 250, max = 2000, nominal = 1000) "Outlet temperature of the cold stream";
+  Real THot(unit =
+    "K", start = THot_start, min = 250, max = 2000, nominal = 1000) "Outlet temperature of the hot stream";
+  Real TCold(unit =
+    "K", start = TCold_start, min = 250, max = 2000, nominal = 1000) "Outlet temperature of the cold stream";
   Real Q(unit = "W") "Heat flow from the hot stream to the cold";
 protected
   Real TMean(unit = "K") "Mean of the inlet temperatures, held within the range of the gas properties";

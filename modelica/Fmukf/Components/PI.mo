@@ -17,7 +17,9 @@ model PI "PI controller of a mass flow, with feedforward, limits and anti-windup
 initial equation
   0 = if steadyStart then der(integral) else integral - integral_start;
 equation
-  y = min(max(feedforward + k*(reference - measured) + integral, yMin), yMax);
+  // The steady state does not depend on the gain, and a small one keeps the search for it off the limits.
+  y = min(max(feedforward + (if steadyStart and initial() then k/100 else k)*(reference - measured) + integral,
+    yMin), yMax);
   // Within the limits this is k*error/Ti; at a limit the term settles where it holds y there, and no further.
   der(integral) = (y - feedforward - integral)/Ti;
   annotation(Icon(graphics = {

@@ -18,6 +18,7 @@ equation
   flange.tau = -P/max(flange.w, 100);
   annotation(Icon(graphics = {
     Line(points = {{-60, 50}, {-60, 100}}),
-    Polygon(points = {{-100, 40}, {100, 100}, {100, -100}, {-100, -40}, {-100, 40}}, fillColor = {250, 190, 160}, fillPattern = FillPattern.Solid),
+    Polygon(points = {{-100, 40}, {100, 100}, {100, -100}, {-100, -40}, {-100, 40}},
+      fillColor = {250, 190, 160}, fillPattern = FillPattern.Solid),
     Text(extent = {{-80, -25}, {80, 25}}, textString = "%name")}));
 end Turbine;

@@ -13,15 +13,20 @@ equation
   connect(T_ref, control.T_ref)
     annotation(Line(points = {{62, 9}, {36.5, 9}}, color = {0, 0, 127}, pattern = LinePattern.Dash));
   connect(stack.I, control.current)
-    annotation(Line(points = {{5, 60}, {5, 45}, {11, 45}, {11, 31.5}}, color = {0, 0, 127}, pattern = LinePattern.Dash));
+    annotation(Line(points = {{5, 60}, {5, 45}, {11, 45}, {11, 31.5}},
+      color = {0, 0, 127}, pattern = LinePattern.Dash));
   connect(stack.FU, control.FU)
-    annotation(Line(points = {{15, 60}, {15, 48}, {20, 48}, {20, 31.5}}, color = {0, 0, 127}, pattern = LinePattern.Dash));
+    annotation(Line(points = {{15, 60}, {15, 48}, {20, 48}, {20, 31.5}},
+      color = {0, 0, 127}, pattern = LinePattern.Dash));
   connect(stack.thermocouple, control.T_stack)
-    annotation(Line(points = {{25, 60}, {25, 51}, {29, 51}, {29, 31.5}}, color = {0, 0, 127}, pattern = LinePattern.Dash));
+    annotation(Line(points = {{25, 60}, {25, 51}, {29, 51}, {29, 31.5}},
+      color = {0, 0, 127}, pattern = LinePattern.Dash));
   connect(control.fuelCommand, fuel.command)
-    annotation(Line(points = {{3.5, 21}, {-12, 21}, {-12, 66}, {-172, 66}, {-172, 100}, {-162, 100}}, color = {0, 0, 127}, pattern = LinePattern.Dash));
+    annotation(Line(points = {{3.5, 21}, {-12, 21}, {-12, 66}, {-172, 66}, {-172, 100}, {-162, 100}},
+      color = {0, 0, 127}, pattern = LinePattern.Dash));
   connect(control.blowOffCommand, blowOff.command)
-    annotation(Line(points = {{3.5, 9}, {-12, 9}, {-12, -10}, {-88, -10}}, color = {0, 0, 127}, pattern = LinePattern.Dash));
+    annotation(Line(points = {{3.5, 9}, {-12, 9}, {-12, -10}, {-88, -10}},
+      color = {0, 0, 127}, pattern = LinePattern.Dash));
   annotation(experiment(StopTime = 1200, Interval = 1), Diagram(coordinateSystem(extent = {{-180, -100}, {230, 150}})),
     Documentation(info = "<html>
 <p>Our own model, with the inputs, states and outputs of Kandepu, Foss and Imsland's plant, and not their numbers.

@@ -31,13 +31,15 @@ equation
   connect(FU, fuel.measured)
     annotation(Line(points = {{0, 110}, {0, 28}, {-28, 28}}, color = {0, 0, 127}, pattern = LinePattern.Dash));
   connect(fuel.y, fuelCommand)
-    annotation(Line(points = {{-51, 34}, {-80, 34}, {-80, 40}, {-110, 40}}, color = {0, 0, 127}, pattern = LinePattern.Dash));
+    annotation(Line(points = {{-51, 34}, {-80, 34}, {-80, 40}, {-110, 40}},
+      color = {0, 0, 127}, pattern = LinePattern.Dash));
   connect(T_ref, air.reference)
     annotation(Line(points = {{110, -40}, {-28, -40}}, color = {0, 0, 127}, pattern = LinePattern.Dash));
   connect(T_stack, air.measured)
     annotation(Line(points = {{60, 110}, {60, -52}, {-28, -52}}, color = {0, 0, 127}, pattern = LinePattern.Dash));
   connect(air.y, blowOffCommand)
-    annotation(Line(points = {{-51, -46}, {-80, -46}, {-80, -40}, {-110, -40}}, color = {0, 0, 127}, pattern = LinePattern.Dash));
+    annotation(Line(points = {{-51, -46}, {-80, -46}, {-80, -40}, {-110, -40}},
+      color = {0, 0, 127}, pattern = LinePattern.Dash));
   annotation(Icon(graphics = {
     Rectangle(extent = {{-100, -100}, {100, 100}}, fillColor = {255, 255, 255}, fillPattern = FillPattern.Solid),
     Text(extent = {{-80, 20}, {80, 60}}, textString = "PI fuel"),

@@ -3,7 +3,8 @@ model SofcGtProcess "SofcGt without its controllers, started at the design point
   extends Components.Flowsheet(steadyStart = false);
   Interfaces.RealInput fuelCommand(unit = "kg/s", start = 0.029302551, min = 0, nominal = 0.03) "Fuel flow asked for"
     annotation(Placement(transformation(extent = {{-180, 95}, {-170, 105}})));
-  Interfaces.RealInput blowOffCommand(unit = "kg/s", start = 0.059712515, min = 0, nominal = 0.1) "Blow-off flow asked for"
+  Interfaces.RealInput blowOffCommand(unit =
+    "kg/s", start = 0.059712515, min = 0, nominal = 0.1) "Blow-off flow asked for"
     annotation(Placement(transformation(extent = {{-60, -15}, {-70, -5}})));
   Interfaces.RealOutput FU(unit = "1") "Fuel utilisation"
     annotation(Placement(transformation(origin = {15, 40}, extent = {{-5, -5}, {5, 5}}, rotation = 270)));
