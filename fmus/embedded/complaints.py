@@ -16,6 +16,7 @@ _PLACE = re.compile(r" \[([^][]+\.mo):(\d+):\d+\]")
 _UNRESOLVED = re.compile(r"unresolved [\w ]+: '(.+)'|base class not found: `(.+?)`")
 _JARGON = re.compile(r"unsupported Flat semantic owner `[^`]*`: | in canonical DAE")
 _FEATURES = {
+    r"derivative target": "the derivative of an input, which takes index reduction",
     r"\bexternal\b|ExternalObject": "external functions",
     r"\b[Cc]lock": "clocked variables",
     r"\bdelay\b": "delay()",
@@ -30,6 +31,8 @@ def explain(
     for file in originals.values():
         if fault := _syntax_error(file):
             return fault
+    if crash := re.search(r'^todae.*feature: "(.*?)", detail: "(.*?)"', message):
+        message = f"todae failed: {name} failed in ToDae: {crash[1]}: {crash[2]}"
     cause = _JARGON.sub("", _PREAMBLE.sub("", message.partition("\nRelated failures")[0])).strip()
     if missing := _UNRESOLVED.search(cause):
         return _unknown_name(missing[1] or missing[2], name, originals, stand_in)
@@ -77,8 +80,8 @@ def _unknown_name(
             " Without the Modelica Standard Library only its commonest units and its constants are"
             " known: put the library on MODELICAPATH, or give it with --library."
         )
-    elif "." in missing and not advice:
-        advice = " If it is in a library, put that on MODELICAPATH or give it with --library."
+    elif "." in missing:
+        advice += " If it is in a library, put that on MODELICAPATH or give it with --library."
     return SourceError(f'{place}: "{missing}" is not declared.{advice}')
 
 

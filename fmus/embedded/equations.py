@@ -124,11 +124,11 @@ def _algorithm(reader: Interpreter, body: list[Node], scope: Scope) -> list[Equa
     }
     scope = replace(scope, names={}, assigned=first)
     statements.Algorithm(reader).run(body, scope)
-    if scope.at_event:
-        return [Equation(v.symbol - scope.assigned[v], scope.span) for v in outputs]
     return [
-        Equation(scope.assigned[v], scope.span, v, event=bool(in_whens) and v.discrete)
-        for v in outputs
+        Equation(value, scope.span, variable, event=True)
+        if variable.discrete and in_whens
+        else Equation(variable.symbol - value, scope.span)
+        for variable, value in scope.assigned.items()
     ]
 
 

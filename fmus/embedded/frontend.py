@@ -15,7 +15,7 @@ import rumoca
 
 from fmus import outline
 from fmus.embedded import carried, complaints, detours, pinning, staging
-from fmus.embedded.model import USE_OPENMODELICA, Model, Span
+from fmus.embedded.model import Model, Span
 from fmus.errors import CompilerError
 from fmus.source import main_file
 
@@ -56,7 +56,8 @@ def flatten(source: Path, name: str, libraries: Sequence[Path], folder: Path) ->
     except BaseException as error:
         if type(error).__name__ != "PanicException":
             raise
-        raise CompilerError(f"rumoca crashed on {name}: {error}. {USE_OPENMODELICA}") from None
+        crash = f"todae failed: {name} failed in ToDae: rumoca crashed: {error}"
+        raise complaints.explain(crash, name, job.originals, stand_in) from None
 
 
 def _top_classes(root: Path) -> list[str]:
@@ -129,7 +130,8 @@ class _Job:
             with contextlib.suppress(rumoca.RumocaError):
                 session.load(str(main), model=_WRAPPER)
         if wrapped or not self.mains:  # rumoca does not count the equations of a partial model
-            text = f"partial model {_WRAPPER} extends {self.name}{pinning.modifier(self.pins)}; end {_WRAPPER};"
+            base = self.name + pinning.modifier(self.pins)
+            text = f"partial model {_WRAPPER} extends {base}; end {_WRAPPER};"
             model = session.loads(text, model=_WRAPPER, filename=str(self.folder / _WRAPPER))
         else:
             model = session.load(str(self.mains[0]), model=self.name)

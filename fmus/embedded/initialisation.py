@@ -30,8 +30,9 @@ def plan(
     goals = [*states, *solved, *remembered.values()]
     starts = {v: _at_start(v) for v in model.having(Role.STATE, Role.UNKNOWN) if not v.discrete}
     starts |= {v: _at_start(v) for v in remembered if v.discrete}
+    forms = _initial_forms(simulation)
     given = [
-        *_initial_form(simulation),
+        *forms.values(),
         *model.initial_equations,
         *(equation for variable, equation in starts.items() if variable.fixed),
         *(
@@ -54,7 +55,11 @@ def plan(
     explicit = (
         pair for step in steps for pair in zip(step.sources, step.assignments.items(), strict=True)
     )
-    guide = {equation: (place, *solution) for place, (equation, solution) in enumerate(explicit)}
+    guide = {
+        forms[equation]: (place, *solution)
+        for place, (equation, solution) in enumerate(explicit)
+        if model.initial not in simulation.uses[equation]
+    }
     return Initialisation([solving.solve(system, b, default, guide) for b in blocks], settable)
 
 
@@ -63,19 +68,21 @@ def _at_start(variable: Variable) -> Equation:
     return Equation(subject.symbol - variable.guess, variable.span)
 
 
-def _initial_form(simulation: System) -> list[Equation]:
-    """With `initial()` true. A when-equation is then `v = pre(v)`, and may give either one."""
+def _initial_forms(simulation: System) -> dict[Equation, Equation]:
+    """With `initial()` true, and free to be solved for any of their variables.
+
+    A when-equation is then `v = pre(v)`, and may give either one.
+    """
     model = simulation.model
     changed = [each for each in model.equations if model.initial in simulation.uses[each]]
-    values = symbolic.substitute(
-        [each.expression for each in changed], [model.initial.symbol], [1.0]
-    )
-    forms = {each: each for each in model.equations}
-    for equation, value in zip(changed, values, strict=True):
-        form = Equation(value, equation.span, equation.target)
-        declared = equation.event and equation.target and equation.target.declared
-        forms[equation] = Equation(form.residual, equation.span) if declared else form
-    return list(forms.values())
+    values = symbolic.substitute([each.residual for each in changed], [model.initial.symbol], [1.0])
+    forms = {
+        each: Equation(each.residual, each.span) if each.target else each
+        for each in model.equations
+    }
+    return forms | {
+        each: Equation(value, each.span) for each, value in zip(changed, values, strict=True)
+    }
 
 
 def _require_balance(model: Model, system: System) -> None:

@@ -5,51 +5,61 @@ With `extends Base(n = 2)` and `Part part(n = n)`, rumoca may size arrays and ch
 So we work out such parameters ourselves, and have the model flattened again with their values.
 """
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
+from fmus import outline
 from fmus.embedded import arrays
-from fmus.embedded.declarations import Node, steps
+from fmus.embedded.declarations import Node
 from fmus.embedded.expressions import Interpreter
 from fmus.embedded.model import Model
 from fmus.embedded.parameters import structural
 from fmus.embedded.scope import Scope
 
 Pins = dict[tuple[str, ...], str]
-"""Modelica values, by the identifiers of a parameter's name."""
+"""Modelica values by the parts of a name, of which an array of components ends in `[]`."""
 
 
 def needed(tree: Node, sources: Iterable[str], model: Model) -> Pins:
     """The structural parameters that a modifier hands down from another of the same name."""
     nodes = tree["variables"]
-    paths = {
-        _identifiers(name)
+    names = [
+        name
         for name in structural(tree, sources)
         if nodes[name]["binding_from_modification"]
         and "Parameter" in nodes[name]["variability"]
-        and _identifiers(name)[-1] in _referred_to(nodes[name]["binding"])
-    }
-    if not paths:
+        and _parts(name)[-1] in _referred_to(nodes[name]["binding"])
+    ]
+    if not names:
         return {}
     reader = Interpreter(tree, model)
-    return {path: _literal(reader, reader.named(".".join(path), Scope())) for path in sorted(paths)}
+    pins: Pins = {}
+    for name in names:
+        value = _literal(reader, reader.named(name, Scope()))
+        if pins.setdefault(_parts(name), value) != value:
+            feature = f"an array of components whose structure differs, as it does in {name}"
+            raise model.unsupported(nodes[name]["source_span"], feature)
+    return pins
 
 
-def modifier(pins: Pins) -> str:
-    """`(part(n = 2))`, or nothing."""
+def modifier(pins: Pins, prefix: str = "") -> str:
+    """`(part(n = 2), parts(each n = 2))`, or nothing."""
     entries = [f"{path[0]} = {value}" for path, value in pins.items() if len(path) == 1]
     for head in dict.fromkeys(path[0] for path in pins if len(path) > 1):
-        entries.append(head + modifier({p[1:]: value for p, value in pins.items() if p[0] == head}))
-    return f"({', '.join(entries)})" if entries else ""
+        inner = {path[1:]: value for path, value in pins.items() if path[0] == head}
+        entries.append(head.removesuffix("[]") + modifier(inner, "each " * head.endswith("[]")))
+    return f"({', '.join(prefix + entry for entry in entries)})" if entries else ""
 
 
-def _identifiers(name: str) -> tuple[str, ...]:
-    return tuple(step for step in steps(name) or [name] if isinstance(step, str))
+def _parts(name: str) -> tuple[str, ...]:
+    found = re.findall(rf"({outline.IDENTIFIER})(\[[^][]*\])?", name)
+    return tuple(identifier + "[]" * bool(subscripts) for identifier, subscripts in found)
 
 
 def _referred_to(node: Any) -> set[str]:
     if isinstance(node, dict) and "VarRef" in node:
-        return {_identifiers(node["VarRef"]["name"]["name"])[-1]}
+        return {_parts(node["VarRef"]["name"]["name"])[-1]}
     items = node.values() if isinstance(node, dict) else node if isinstance(node, list) else []
     return {name for item in items for name in _referred_to(item)}
 

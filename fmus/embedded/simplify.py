@@ -110,6 +110,8 @@ class _Aliases:
     def _may_become(self, variable: Variable, root: Variable) -> bool:
         if variable is root or not self._is_plain(variable):
             return False
+        if root.role is Role.MEMORY:  # a message should name the variable rather than time
+            return False
         if variable.role is Role.STATE:
             return root.role is Role.STATE
         return root.role in (Role.UNKNOWN, Role.STATE) or not variable.fixed

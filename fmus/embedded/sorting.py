@@ -155,9 +155,8 @@ def _diagnosis(system: System) -> SourceError:
     if system.undetermined:
         details.append(f"There are too few equations for {listing(system.too_few())}.")
     if system.surplus:
-        details.append(
-            f"There are too many for {listing(system.too_many()) or 'no variable at all'}."
-        )
+        involved = listing(system.too_many()) or "variables that are given already"
+        details.append(f"There are too many for {involved}.")
     verdict = verdict if missing else "structurally singular"
     return model.fault(span, " ".join([f"{model.name} is {verdict}.", *details]))
 

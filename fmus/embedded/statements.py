@@ -202,6 +202,12 @@ class Algorithm:
                 scope,
             )
             free = symbolic.both(free, symbolic.negation(trigger))
+        # What follows runs between events too, and must then read these values, not compute them.
+        for variable in dict.fromkeys(targets(self.reader, [{"When": node}], scope)):
+            kept = self.reader.model.define(
+                "when", scope.assigned[variable], scope.span, event=True
+            )
+            scope.assigned[variable] = kept.symbol
 
     def _for(self, node: Node, scope: Scope) -> None:
         indices = [index["ident"] for index in node["indices"]]
