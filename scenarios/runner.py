@@ -159,6 +159,10 @@ class Runner:
                 from scenarios.report import write_report
 
                 write_report(record, summary, out, self._progress)
+            elif any(out.glob("report-*.png")):
+                from scenarios.report.gallery import remove_figures
+
+                remove_figures(out)
         return Result(record, summary, self._tables, out)
 
     def _write(self, tables: dict[str, Columns]) -> None:

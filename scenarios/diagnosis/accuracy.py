@@ -16,7 +16,7 @@ from scenarios.diagnosis.findings import CHANCE, Finding, chi_square_limit, list
 from scenarios.tally import Tally
 
 _RESOLUTION = 1e-4  # of a state's size: an error below this may be the solver's
-_LEAST_COVERAGE = 0.8
+_LEAST_COVERAGE, _GRAVE_COVERAGE = 0.9, 0.8
 _REMEDY = (
     "Give the states their `min` and `max`, a better `start`, or more `noise` or `diffusion`; or "
     "try another `kind` of estimator."
@@ -101,7 +101,8 @@ def study_findings(tally: Tally, scored: Sequence[str]) -> Iterator[Finding]:
             f"Over all runs, the bands of {listed(names)} are too narrow. That of {names[0]} holds "
             f"the truth {coverage[scored.index(names[0])]:.0%} of the time, where 95% is due."
         )
-        yield Finding("study_coverage", "alarm", text, _REMEDY, names)
+        grave = np.nanmin(highest) < _GRAVE_COVERAGE
+        yield Finding("study_coverage", "alarm" if grave else "caution", text, _REMEDY, names)
     elif np.isfinite(coverage).any():
         text = (
             f"Over all runs, the bands hold the truth {np.nanmean(coverage):.0%} of the time, "

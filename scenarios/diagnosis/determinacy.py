@@ -32,7 +32,7 @@ def _parameters(case: Case, information: Information) -> Finding:
     fixed = len(names) - len(combinations)
     text = (
         f"The {counted(len(names), 'parameter')} {listed(names)} cannot all be determined: the "
-        f"data fix {'only ' * bool(fixed)}{counted(fixed, 'combination')} of them."
+        f"data fix {_how_many(fixed)} of them."
         if len(names) > 1
         else f"The parameter {names[0]} cannot be determined from these data."
     )
@@ -65,7 +65,7 @@ def _states(case: Case, information: Information) -> Finding:
         "observability",
         "caution" if information.fades else "alarm",
         f"The states are not observable from {sensors} alone: the data fix "
-        f"{'only ' * bool(seen)}{counted(seen, 'combination')} of the "
+        f"{_how_many(seen)} of the "
         f"{counted(len(names), 'state')}. {_unnoticed(case, combinations, {})} {outlook}",
         f"Add a sensor under `[measurements]` that responds to "
         f"{listed([next(iter(combination)) for combination in combinations])}, or make sure of "
@@ -73,6 +73,10 @@ def _states(case: Case, information: Information) -> Finding:
         _involved(combinations),
         {"combinations": combinations, "fades": information.fades},
     )
+
+
+def _how_many(count: int) -> str:
+    return f"only {counted(count, 'combination')}" if count else "none"
 
 
 def _combinations(directions: Array, names: list[str], units: Array) -> list[dict[str, float]]:

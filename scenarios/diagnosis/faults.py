@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,21 @@ from scenarios.diagnosis.findings import Finding, listed, rounded
 from scenarios.diagnosis.shifts import Event, find_events
 from scenarios.diagnosis.signatures import PULSE, RAMP, STEP
 
-_FEWEST = 20  # readings that show a sensor to be stuck, silent or noisy; and rows for any test
+_FEWEST = 20  # readings that show a sensor to be stuck, silent or noisy; and for any test
 
 
 def fault_findings(case: Case) -> Iterator[Finding]:
     time = case.experiment.time[case.settled]
-    if len(time) < _FEWEST or time[0] == time[-1] or not case.estimates.used[case.settled].any():
+    readings = np.count_nonzero(~np.isnan(case.estimates.innovation[case.settled]))
+    if readings < _FEWEST or time[0] == time[-1]:
         return
     sensors = range(len(case.sensors))
     found = [finding for sensor in sensors if (finding := _stuck(case, sensor))]
     if not found:  # a stuck sensor's error has no simple shape, and would be blamed on others
-        events = find_events(case)
+        events = [e for e in find_events(case) if e.shape != PULSE or e.channel >= len(sensors)]
         found = [*_shifted(case, events)] or [*_noisy(case)]
-        if not found:
-            yield from _passing_events(case, events)
+        if not found and (upsets := [event for event in events if not event.from_start]):
+            yield _upset(case, max(upsets, key=lambda event: event.ratio))
     found += [finding for sensor in sensors if (finding := _silent(case, sensor))]
     yield from found or [Finding("sensor_fault", "ok", "No sensor stands out as faulty.")]
 
@@ -46,11 +48,8 @@ def _fault(case: Case, sensor: int, kind: str, row: int, text: str, **details: A
 
 def _shifted(case: Case, events: list[Event]) -> Iterator[Finding]:
     """Offsets and drifts. Beside a stronger event, a weak one may be that event's echo."""
-    lasting = [
-        event for event in events if event.shape != PULSE or event.channel >= len(case.sensors)
-    ]
-    strongest = max((event.ratio for event in lasting), default=0.0)
-    own = [e for e in lasting if e.channel < len(case.sensors) and e.ratio > strongest / 10]
+    strongest = max((event.ratio for event in events), default=0.0)
+    own = [e for e in events if e.ratio > strongest / 10 and _lies_with_sensor(case, e)]
     for sensor in dict.fromkeys(event.channel for event in own):
         first, *later = sorted((e for e in own if e.channel == sensor), key=lambda e: e.row)
         name, details = case.sensors[sensor], dict[str, Any](size=first.size)
@@ -63,11 +62,8 @@ def _shifted(case: Case, events: list[Event]) -> Iterator[Finding]:
             if later and later[0].shape == STEP and abs(later[0].size / first.size + 1) < 0.3:
                 text += f", until {case.when(later[0].row)}"
                 details["until"] = case.experiment.time[later[0].row]
-        rivals = list(dict.fromkeys(_channel(case, channel) for channel in first.rivals))
-        if rivals:
-            text += (
-                f". A change in {listed(rivals, 3).replace(' and ', ' or ')} would look the same"
-            )
+        if first.rivals:
+            text += f". A change in {_channels(case, first.rivals)} would look the same"
         elif len(case.sensors) == 1:
             text += ". With no other sensor to confirm it, the model may be at fault instead"
         kind = "drift" if first.shape == RAMP else "offset"
@@ -76,38 +72,51 @@ def _shifted(case: Case, events: list[Event]) -> Iterator[Finding]:
         )
 
 
-def _channel(case: Case, channel: int) -> str:
-    if channel < len(case.sensors):
-        return f"the sensor {case.sensors[channel]}"
-    return f"the state {case.estimates.state_names[channel - len(case.sensors)]}"
+def _channels(case: Case, channels: Sequence[int]) -> str:
+    names = [
+        *(f"the sensor {name}" for name in case.sensors),
+        *(f"the state {name}" for name in case.estimates.state_names),
+    ]
+    return listed([names[channel] for channel in channels], 3, "or")
 
 
-def _passing_events(case: Case, events: list[Event]) -> Iterator[Finding]:
-    """What is no lasting fault of a sensor: single outliers, and upsets of the plant."""
+def _lies_with_sensor(case: Case, event: Event) -> bool:
+    """Whether to blame the sensor.
+
+    If the plant could have caused the event, or no other sensor bears witness, a filter that has
+    gone astray looks much the same. Then the filter must have been sound for a while before.
+    """
     sensors = len(case.sensors)
-    if spikes := [event for event in events if event.shape == PULSE and event.channel < sensors]:
-        places = [f"{case.sensors[event.channel]} at {case.when(event.row)}" for event in spikes]
-        if not case.bench.job.settings.estimators[case.name].gate:
-            yield Finding(
-                "outliers",
-                "caution",
-                f"Single readings are far off: {listed(places)}.",
-                f"Reject such readings with `gate = 4` under `[estimators.{case.name}]`.",
-                list(dict.fromkeys(case.sensors[event.channel] for event in spikes)),
-                {"times": [case.experiment.time[event.row] for event in spikes]},
-            )
-    if upsets := [event for event in events if event.channel >= sensors and not event.from_start]:
-        event = max(upsets, key=lambda event: event.ratio)
-        name = case.estimates.state_names[event.channel - sensors]
-        yield Finding(
-            "upset",
-            "caution",
-            f"The plant departs from the model at {case.when(event.row)}. A disturbance of {name} "
-            "explains that better than a fault of any sensor.",
-            f"Look for an input that the model lacks, or give {name} more `noise` or `diffusion`.",
-            [name],
-            {"time": case.experiment.time[event.row]},
-        )
+    if event.channel >= sensors:
+        return False
+    ambiguous = max(event.rivals, default=0) >= sensors
+    if sensors > 1 and not ambiguous:
+        return True
+    if (ambiguous and event.shape == RAMP) or (sensors == 1 and _jumping_inputs(case, event.row)):
+        return False
+    before = case.standardised(event.channel)[: max(event.row - case.settled.start, 0)]
+    before = before[~np.isnan(before)]
+    return len(before) >= _FEWEST and np.square(before).mean() < 2 and abs(before.mean()) < 0.5
+
+
+def _jumping_inputs(case: Case, row: int) -> list[str]:
+    inputs = case.experiment.samples.inputs
+    jumps = np.abs(np.diff(inputs[max(row - 3, 0) : row + 2], axis=0)).max(axis=0, initial=0)
+    large = jumps > 0.25 * np.ptp(inputs, axis=0)
+    return list(compress(case.bench.job.settings.inputs, large))
+
+
+def _upset(case: Case, event: Event) -> Finding:
+    """A sudden misfit that cannot be pinned on a sensor."""
+    text = f"Measurements and model part ways at {case.when(event.row)}"
+    if names := _jumping_inputs(case, event.row):
+        text += f", at a jump of {listed(names)}."
+        advice = "Check that input's `interpolation` and timing, and the model's fast response."
+    else:
+        text += f". The cause may be a change in {_channels(case, [event.channel, *event.rivals])}."
+        advice = "Look for an input that the model lacks, or give the states more `diffusion`."
+    details = {"time": case.experiment.time[event.row]}
+    return Finding("upset", "caution", text, advice, names, details)
 
 
 def _readings(case: Case, sensor: int) -> tuple[np.ndarray, np.ndarray]:

@@ -27,12 +27,12 @@ class Finding:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-def listed(names: Sequence[str], most: int = 5) -> str:
+def listed(names: Sequence[str], most: int = 5, last: str = "and") -> str:
     """As in "a, b and c", or "a, b and 7 more"."""
     names = list(names)
     if len(names) > most + 1:
         names[most:] = [f"{len(names) - most} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def counted(count: int, noun: str) -> str:

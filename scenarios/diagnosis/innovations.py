@@ -10,27 +10,40 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from estimators.model import Array
+from estimators.model import Array, Mask
 from scenarios.diagnosis.case import Case
-from scenarios.diagnosis.findings import CHANCE, Finding, chi_square_limit, listed, rounded
+from scenarios.diagnosis.findings import (
+    CHANCE,
+    Finding,
+    Level,
+    chi_square_limit,
+    counted,
+    listed,
+    rounded,
+)
 
 FEWEST = 10  # innovations of a sensor, for a test of its bias or whiteness
 _LAGS = 10
 _VARIANCE_RANGE = (0.6, 1.3)  # of the innovations, as a share of what is expected
-_LEAST_BIAS = 0.1  # standard deviations
-_LEAST_CORRELATION = 0.1
+_GRAVE_VARIANCE = 1.5
+_LEAST_BIAS, _GRAVE_BIAS = 0.1, 0.25  # standard deviations
+_LEAST_CORRELATION, _GRAVE_CORRELATION = 0.1, 0.25
+_WILD, _RARE = 5.0, 0.02  # standard deviations; the share of a sensor's readings
 _TUNE = "`fmukf tune` fits them."
 
 
 def innovation_findings(case: Case) -> Iterator[Finding]:
-    used = case.estimates.used[case.settled]
+    wild = _wild_readings(case)
+    if wild.any():
+        yield _outliers(case, wild)
+    judged = case.estimates.used[case.settled] & ~wild.any(axis=1, keepdims=True)
     series = {}
     for index, sensor in enumerate(case.sensors):
-        values = case.standardised(index)[used[:, index]]
+        values = case.standardised(index)[judged[:, index]]
         if len(values := values[np.isfinite(values)]):
             series[sensor] = values
     long = {sensor: values for sensor, values in series.items() if len(values) >= FEWEST}
-    if series and ((size := _size(case, series)).level == "alarm" or long):
+    if series and ((size := _size(case, series, judged)).level == "alarm" or long):
         yield size
     if long:
         yield _bias(case, long)
@@ -44,6 +57,41 @@ def innovation_findings(case: Case) -> Iterator[Finding]:
         )
 
 
+def _wild_readings(case: Case) -> Mask:
+    """Among the settled rows, the rare readings that are far beyond all others of their sensor."""
+    wild = case.estimates.used[case.settled].copy()
+    limit = max(_WILD**2, chi_square_limit(CHANCE / max(wild.sum(), 1)))
+    for index, used in enumerate(wild.T):
+        squares, count = np.square(case.standardised(index)), used.sum()
+        usual = max(1.0, np.minimum(squares[used], limit).mean()) if count else 1.0
+        used &= squares > limit * usual
+        if used.sum() > count * _RARE:
+            used[:] = False
+    return wild
+
+
+def _outliers(case: Case, wild: Mask) -> Finding:
+    rows, sensors = np.nonzero(wild)
+    rows += case.settled.start
+    places = [
+        f"{case.sensors[s]} at {case.when(r)}" for r, s in zip(rows[:3], sensors, strict=False)
+    ]
+    places += [f"{len(rows) - 3:,} more"] * (len(rows) > 3)
+    return Finding(
+        "outliers",
+        "caution",
+        f"The filter took in {counted(len(rows), 'reading')} far from what it predicted: "
+        f"{listed(places)}. The other tests of the innovations leave these out.",
+        f"If the readings are wrong, reject them with `gate = 4` under `[estimators.{case.name}]`.",
+        [case.sensors[sensor] for sensor in np.unique(sensors)],
+        {"count": len(rows), "time": case.experiment.time[rows[0]]},
+    )
+
+
+def _level(grave: bool) -> Level:
+    return "alarm" if grave else "caution"
+
+
 def _departure(total: float, freedom: float, chance: float) -> int:
     """1 if a sum of squares is too large for its degrees of freedom, -1 if too small, else 0."""
     low, high = (freedom * share for share in _VARIANCE_RANGE)
@@ -52,10 +100,9 @@ def _departure(total: float, freedom: float, chance: float) -> int:
     return -int(total < min(low, chi_square_limit(1 - chance, freedom)))
 
 
-def _size(case: Case, series: dict[str, Array]) -> Finding:
+def _size(case: Case, series: dict[str, Array], judged: Mask) -> Finding:
     """The NIS of all sensors together, and each sensor's own, against chi-square bounds."""
-    nis = case.estimates.nis[case.settled]
-    total, freedom = np.nansum(nis), case.estimates.used[case.settled][~np.isnan(nis)].sum()
+    total, freedom = np.nansum(case.estimates.nis[case.settled][judged.any(axis=1)]), judged.sum()
     ratios = {sensor: float(np.mean(np.square(values))) for sensor, values in series.items()}
     sides = {
         sensor: _departure(ratios[sensor] * len(values), len(values), CHANCE / 2 / len(series))
@@ -66,7 +113,8 @@ def _size(case: Case, series: dict[str, Array]) -> Finding:
     nis_words = f"The NIS is {rounded(ratio, 3)} times its expected value."
     side = 1 if 1 in (overall, *sides.values()) else min(overall, *sides.values())
     if not side:
-        text = f"The innovations are the size that the filter expects. {nis_words}"
+        hedge = "" if 0.8 < ratio < 1.2 else ", as far as these data tell"
+        text = f"The innovations are the size that the filter expects{hedge}. {nis_words}"
         return Finding("innovation_size", "ok", text, details=details)
     names = sorted((s for s in series if sides[s] == side), key=lambda s: -side * ratios[s])
     factor = rounded(np.sqrt(ratios[names[0]] if names else ratio))
@@ -80,8 +128,8 @@ def _size(case: Case, series: dict[str, Array]) -> Finding:
         f"{'Raise' if side > 0 else 'Lower'} `std` under `[measurements]`, or `noise` or "
         f"`diffusion` under `[states]`; {_TUNE}"
     )
-    level = "alarm" if side > 0 else "caution"
-    return Finding("innovation_size", level, text, advice, names, details)  # type: ignore[arg-type]
+    level = _level(max(ratio, *ratios.values()) > _GRAVE_VARIANCE and side > 0)
+    return Finding("innovation_size", level, text, advice, names, details)
 
 
 def _bias(case: Case, series: dict[str, Array]) -> Finding:
@@ -98,12 +146,12 @@ def _bias(case: Case, series: dict[str, Array]) -> Finding:
     names = sorted(filter(biased, series), key=lambda sensor: -abs(means[sensor]))
     details = {"standardised_mean": means}
     if not names:
-        return Finding("innovation_bias", "ok", "The innovations are unbiased.", details=details)
+        return Finding("innovation_bias", "ok", "The innovations look unbiased.", details=details)
     worst = case.sensors.index(names[0])
     offset = np.nanmean(case.estimates.innovation[case.settled, worst])
     return Finding(
         "innovation_bias",
-        "alarm",
+        _level(abs(means[names[0]]) > _GRAVE_BIAS),
         f"The innovations of {listed(names)} are biased. On average, {names[0]} reads "
         f"{case.amount(names[0], abs(offset))} {'above' if offset > 0 else 'below'} its "
         "prediction.",
@@ -121,7 +169,7 @@ def _whiteness(series: dict[str, Array]) -> Finding:
     details = {"autocorrelation": {sensor: test[1] for sensor, test in tests.items()}}
     names = sorted((s for s in tests if tests[s][0]), key=lambda s: -abs(tests[s][1]))
     if not names:
-        text = "The innovations are white. No error foretells the next."
+        text = "The innovations look white: one does not foretell the next."
         return Finding("innovation_whiteness", "ok", text, details=details)
     _, correlation, lag = tests[names[0]]
     advice = (
@@ -131,10 +179,11 @@ def _whiteness(series: dict[str, Array]) -> Finding:
         else "The filter chases noise, or the model lacks an oscillation. Raise `std` under "
         "`[measurements]`, or lower `noise` or `diffusion` under `[states]`; "
     )
+    whose = f"Those of {names[0]}" if len(names) > 1 else "They"
     return Finding(
         "innovation_whiteness",
-        "alarm",
-        f"The innovations of {listed(names)} are not white. Those of {names[0]} have a correlation "
+        _level(abs(correlation) > _GRAVE_CORRELATION),
+        f"The innovations of {listed(names)} are not white. {whose} have a correlation "
         f"of {correlation:.2f} with the {'next' if lag == 1 else f'one {lag} readings later'}.",
         advice + _TUNE,
         names,

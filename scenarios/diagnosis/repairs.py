@@ -13,7 +13,7 @@ from scenarios.diagnosis.findings import Finding, listed
 
 class _Kind(NamedTuple):
     words: str
-    often: float = np.inf  # times a row
+    often: float = np.inf  # times for each row with a measurement
     advice: str = ""
 
 
@@ -50,7 +50,8 @@ def repair_findings(case: Case) -> Iterator[Finding]:
         yield Finding("repairs", "ok", "No bound or repair had to act.")
         return
     kinds = {key: _KINDS.get(key, _Kind(f"{key.replace('_', ' ')} occurred")) for key in counts}
-    often = [key for key, kind in kinds.items() if counts[key] > max(kind.often * rows, 5)]
+    updates = np.count_nonzero(~np.isnan(case.estimates.innovation).all(axis=1))
+    often = [key for key, kind in kinds.items() if counts[key] > max(kind.often * updates, 3)]
     parts = [
         f"{kinds[key].words} {'once' if counts[key] == 1 else f'{counts[key]:,} times'}"
         for key in dict.fromkeys([*often, *counts])

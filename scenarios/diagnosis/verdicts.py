@@ -31,6 +31,9 @@ _FIRST = (
     "range",
     "identifiability",
     "observability",
+    "truth",
+    "upset",
+    "outliers",
 )
 _SYMPTOMS = (
     "innovation_size",
@@ -51,9 +54,9 @@ def diagnose(
     """
     cases = [Case(name, bench, experiment, found) for name, found in estimates.items()]
     best = max(cases, key=lambda case: (case.end, case.estimates.log_likelihood))
-    shared = (
-        _attempt("what the sensors can determine", determinacy_findings, best) if best.end else []
-    )
+    shared = []
+    if not best.estimates.divergences:
+        shared = _attempt("what the sensors can determine", determinacy_findings, best)
     checks: dict[str, Check] = {
         "the innovations": innovation_findings,
         "the sensors": fault_findings,
@@ -76,6 +79,7 @@ def verdict(findings: Sequence[Finding], tally: Tally, scored: Sequence[str]) ->
     found = [*findings, *(accuracy.study_findings(tally, scored) if tally.runs > 1 else ())]
     if any(finding.check == "sensor_fault" and finding.level == "alarm" for finding in found):
         found = [replace(f, advice="") if f.check in _SYMPTOMS else f for f in found]
+        found = [finding for finding in found if finding.check != "outliers"]
     found.sort(key=_urgency)
     status = found[0].level
     return {

@@ -17,7 +17,8 @@ class Limits:
 
     def __init__(self) -> None:
         self._facts: list[Range] = []
-        self._estimates: list[Range] = []
+        self._means: list[Range] = []
+        self._bands: list[Range] = []
         self._welcome: list[tuple[Range, float]] = []
 
     def fact(self, values: Array) -> None:
@@ -38,30 +39,29 @@ class Limits:
         calm = half_width <= 10 * last if last > 0 else np.ones(len(mean), dtype=bool)
         calm[: len(mean) // 20] = False
         width = np.minimum(half_width[calm], 2 * last)
-        self._estimates.append(((mean[calm] - width).min(), (mean[calm] + width).max()))
+        self._means.append((mean[calm].min(), mean[calm].max()))
+        self._bands.append(((mean[calm] - width).min(), (mean[calm] + width).max()))
+        self.welcome(np.array(self._bands[-1]), 0.5)
         self.welcome(mean, 1.5)
-        self.welcome(np.array([(mean - half_width).min(), (mean + half_width).max()]), 0.25)
+        self.welcome(np.array([(mean - half_width).min(), (mean + half_width).max()]), 0.5)
 
     def welcome(self, values: Array, spans: float) -> None:
-        """Values for which the range grows by at most so many of its spans on each side."""
+        """Values to take in, if the range need grow by no more than so many of its spans."""
         if len(values):
             self._welcome.append(((values.min(), values.max()), spans))
 
     def range(self) -> Range | None:
-        narrowest = sorted(self._estimates, key=lambda pair: pair[1] - pair[0])[:1]
+        narrowest = sorted(self._bands, key=lambda pair: pair[1] - pair[0])[:1]
         if not (anchors := self._facts + narrowest):
             return None
         low, high = _union(anchors)
         reach = _FAR * (high - low) or np.inf
-        near = [
-            pair for pair in self._estimates if low - reach < pair[0] and pair[1] < high + reach
-        ]
+        near = [pair for pair in self._means if low - reach < pair[0] and pair[1] < high + reach]
         low, high = _union(anchors + near)
-        wanted = [
-            (max(below, low - spans * (high - low)), min(above, high + spans * (high - low)))
-            for (below, above), spans in self._welcome
-        ]
-        low, high = _union([(low, high), *wanted])
+        span = high - low
+        lows = [below for (below, _), spans in self._welcome if low - below <= spans * span]
+        highs = [above for (_, above), spans in self._welcome if above - high <= spans * span]
+        low, high = min([low, *lows]), max([high, *highs])
         size = max(abs(low), abs(high))
         margin = 0.05 * (high - low) if high - low > 1e-12 * size else 0.05 * size or 1.0
         return low - margin, high + margin

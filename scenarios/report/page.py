@@ -87,6 +87,9 @@ def with_std(mean: float, std: float) -> Cell:
     """An estimate to as many digits as its standard deviation warrants."""
     if not (math.isfinite(mean) and math.isfinite(std)):
         return Cell("–")
+    if 1e-4 <= std < 10 and abs(mean) < 1e6:
+        decimals = 1 - math.floor(math.log10(std))
+        return Cell(f"{mean:.{decimals}f}", f"± {std:.{decimals}f}")
     digits = 6
     if mean and std:
         digits = math.floor(math.log10(abs(mean))) - math.floor(math.log10(std)) + 2

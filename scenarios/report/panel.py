@@ -15,7 +15,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7
 """For the estimators. The first six are Okabe and Ito's, which the colour-blind can tell apart."""
 INK, GREY, RED = "#1c2430", "#7b8491", "#b42318"
 
-_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM, _LEGEND_ROW = 6.0, 0.85, 0.2, 0.45, 0.5, 0.19  # inches
+_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM, _LEGEND_ROW = 6.0, 0.85, 0.3, 0.45, 0.5, 0.19  # inches
 _LEGEND_LETTERS = 88
 _HUGE = 1e150  # the renderer's arithmetic overflows on the last values of a diverging filter
 
@@ -48,6 +48,7 @@ class Panel:
         self.axes.set_ylabel(shortened(y_label, int(17 * height)))
         self.limits = Limits()
         self._legend: dict[str, Any] = {}
+        self._asides: dict[str, Any] = {}  # they come last in the legend
         self._dots: list[tuple[Array, Array, str]] = []
 
     def line(
@@ -74,6 +75,7 @@ class Panel:
         x, y = self._finite(x, y)
         rows = np.union1d(extreme_rows(x, y), np.arange(0, len(x), len(x) // (4 * BUCKETS) + 1))
         size = float(np.interp(len(rows), [30, 300, 2000], [4.0, 2.6, 1.6]))
+        size *= style.pop("linewidth", 1.3) ** 0.6 / 1.17
         style = {"color": GREY, "marker": "o", "markersize": size, "markeredgewidth": 0, **style}
         self._plot(x[rows], y[rows], label, {"linestyle": "", **style})
         self._dots.append((x[rows], y[rows], style["color"]))
@@ -91,7 +93,7 @@ class Panel:
         else:
             mark = self.axes.fill_between(x, low, high, linewidth=0, **style)
         if label:
-            self._legend.setdefault(label, mark)
+            self._asides.setdefault(label, mark)
 
     def estimate(
         self,
@@ -124,11 +126,12 @@ class Panel:
         """A vertical line."""
         mark = self.axes.axvline(x, **{"color": GREY, "linewidth": 1, "linestyle": "--", **style})
         if label:
-            self._legend.setdefault(label, mark)
+            self._asides.setdefault(label, mark)
 
     def finish(self) -> None:
         """Set the y range, and lay the parts out at fixed distances, which costs no drawing."""
         self._set_range()
+        self._legend |= self._asides
         labels = [shortened(label, 36) for label in self._legend]
         columns = max(_LEGEND_LETTERS // (max(map(len, labels), default=0) + 7), 1)
         if sum(len(label) + 7 for label in labels) <= _LEGEND_LETTERS:

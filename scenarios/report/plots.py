@@ -23,7 +23,13 @@ class RunPlots:
         self.colours = {name: colour(index) for index, name in enumerate(record.outcomes)}
         self._time, self._truth = record.experiment.time, record.experiment.truth
         self._sensors = list(record.job.settings.measurements)
-        self._shade = 0.24 / max(len(record.outcomes), 1) ** 0.6
+        # Each line is thinner than the last, so that estimators which agree all stay in view.
+        widths = np.linspace(2.2, 0.9, len(record.outcomes)) if len(record.outcomes) > 1 else [1.3]
+        self.pens: dict[str, dict[str, Any]] = {
+            name: {"color": shade, "linewidth": width}
+            for (name, shade), width in zip(self.colours.items(), widths, strict=False)
+        }
+        self._shade = 0.24 / max(len(record.outcomes), 1) ** 0.75
 
     def label(self, name: str, prefix: str = "") -> str:
         """For an axis: the name and the unit."""
@@ -65,18 +71,18 @@ class RunPlots:
             error = mean - self._truth[name]
             self._around_zero(panel, estimator, error, std)
             draw = panel.points if np.isnan(self._truth[name]).mean() > 0.5 else panel.line
-            draw(self._time, error, estimator, fit=False, color=self.colours[estimator])
+            draw(self._time, error, estimator, fit=False, **self.pens[estimator])
         return panel
 
     def innovation(self, name: str) -> Panel:
         panel = self.clock.panel(f"Innovations of {name}", self.label(name, "Δ "))
         index = self._sensors.index(name)
         for estimator, outcome in self.record.outcomes.items():
-            found, shade = outcome.filtered.estimates, self.colours[estimator]
+            found = outcome.filtered.estimates
             values = found.innovation[:, index]
             std = np.where(np.isnan(values), np.nan, found.innovation_std[:, index])
             self._around_zero(panel, estimator, values, std)
-            panel.points(self._time, values, estimator, fit=False, color=shade, alpha=0.8)
+            panel.points(self._time, values, estimator, fit=False, **self.pens[estimator])
             if self.record.job.settings.estimators[estimator].gate:
                 left_out = np.where(found.used[:, index], np.nan, values)
                 cross = {"marker": "x", "markersize": 4, "markeredgewidth": 0.8, "color": RED}
@@ -121,7 +127,13 @@ class RunPlots:
             pair = [found.state_names.index(name) for name in (across, up)]
             rows = np.flatnonzero(np.isfinite(found.mean[:, pair]).all(axis=1))
             mean, std = found.mean[:, pair][rows], found.std[:, pair][rows]
-            panel.path(*mean.T, estimator, color=shade, marker="o", markevery=[0] * bool(len(rows)))
+            panel.path(
+                *mean.T,
+                estimator,
+                marker="o",
+                markevery=[0] * bool(len(rows)),
+                **self.pens[estimator],
+            )
             for limits, centre, width in zip((sideways, panel.limits), mean.T, std.T, strict=True):
                 limits.estimate(centre, 2 * width, stopped=bool(found.divergences))
             if found.covariance is not None:
@@ -145,18 +157,21 @@ class RunPlots:
     def _measurements(self, panel: Panel, name: str) -> None:
         if name in self._sensors:
             values = self.record.experiment.samples.measurements[:, self._sensors.index(name)]
-            panel.points(self._time, values, "measured", alpha=0.75, zorder=1.5)
+            few = np.count_nonzero(~np.isnan(values)) < 60
+            style: dict[str, Any] = {"color": INK, "zorder": 4} if few else {"zorder": 1.5}
+            panel.points(self._time, values, "measured", alpha=0.75, **style)
 
     def _draw(self, panel: Panel, estimator: str, course: Course, label: str) -> None:
-        shade, stopped = self.colours[estimator], self._stop(panel, estimator)
-        panel.estimate(self._time, *course, label, color=shade, shade=self._shade, stopped=stopped)
+        pen, stopped = self.pens[estimator], self._stop(panel, estimator)
+        panel.estimate(self._time, *course, label, shade=self._shade, stopped=stopped, **pen)
 
     def _around_zero(self, panel: Panel, estimator: str, values: Array, std: Array) -> None:
         panel.band(self._time, -2 * std, 2 * std, color=self.colours[estimator], alpha=self._shade)
         there, stopped = np.isfinite(values + std), self._stop(panel, estimator)
         values, std = values[there], std[there]
-        panel.limits.estimate(values / 2, np.maximum(2 * std, np.abs(values) / 2), stopped=stopped)
-        panel.limits.welcome(values, 0.5)
+        panel.limits.estimate(np.zeros_like(std), 2 * std, stopped=stopped)
+        panel.limits.fact(values[len(values) // 10 : len(values) // 2 if stopped else None])
+        panel.limits.welcome(values, 1.0)
 
     def _stop(self, panel: Panel, estimator: str) -> bool:
         """Mark where the estimator diverged, if it did."""
@@ -172,8 +187,8 @@ class RunPlots:
                 time = np.append(self._time[-1], time)
                 course = Course(*(np.append(a[-1], b) for a, b in zip(past, course, strict=True)))
             panel.estimate(time, *course, color=shade, shade=self._shade, linestyle=":")
+            panel.limits.fact(course.mean[np.isfinite(course.mean)])
             for edge in (course.mean - 2 * course.std, course.mean + 2 * course.std):
-                panel.limits.fact(course.mean[np.isfinite(course.mean)])
                 panel.limits.welcome(edge[np.isfinite(edge)], 2.0)
             panel.moment(self._time[-1], "forecast begins", color=GREY)
 

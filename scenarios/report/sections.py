@@ -32,9 +32,12 @@ class Sections:
     def __iter__(self) -> Iterator[Section]:
         if self._record.outcomes:
             yield Section("Estimators", tables=[tables.comparison(self._summary)])
+            if self._summary["runs"] > 1:
+                yield self._study()
             yield self._estimates()
             yield self._smoothed()
-            yield self._study() if self._summary["runs"] > 1 else self._errors()
+            if self._summary["runs"] == 1:
+                yield self._errors()
             yield self._innovations()
             yield self._diagnostics()
         else:
@@ -89,7 +92,7 @@ class Sections:
         return Section(
             f"All {summary['runs']:,} runs",
             f"Every estimator saw the same noise. A run that diverged is in no average. {cut}",
-            [*tables.lost_runs(summary), *(tables.errors(record, summary, key) for key in keys)],
+            [*(tables.errors(record, summary, key) for key in keys), *tables.lost_runs(summary)],
             pictures,
         )
 

@@ -16,7 +16,7 @@ def error_over_time(plots: RunPlots, name: str) -> Panel:
     claimed = name in record.scored.estimated
     for estimator, tally in record.study.tallies.items():
         shade, error = plots.colours[estimator], tally.mean("rows.squared_error")[:, index]
-        panel.line(time, np.sqrt(error), estimator, color=shade)
+        panel.line(time, np.sqrt(error), estimator, **plots.pens[estimator])
         if claimed:
             std = np.sqrt(tally.mean("rows.variance")[:, index])
             panel.line(time, std, fit=False, color=shade, linestyle=":")
@@ -37,9 +37,7 @@ def consistency(plots: RunPlots, key: str) -> Panel | None:
     drawn = []
     for estimator, tally in tallies.items():
         expected = tally.mean(f"rows.{key}_freedom")
-        panel.line(
-            time, tally.mean(f"rows.{key}") / expected, estimator, color=plots.colours[estimator]
-        )
+        panel.line(time, tally.mean(f"rows.{key}") / expected, estimator, **plots.pens[estimator])
         if tally.diverged not in drawn:  # fewer runs have wider bounds
             low, high = tally.chi_square_bounds(key).T / expected
             panel.band(time, low, high, "95% chi-square bounds")

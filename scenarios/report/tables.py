@@ -16,7 +16,7 @@ from scenarios.soft_sensors import Course
 Summary = dict[str, Any]
 Row = list[Cell | str]
 
-_LISTED_RUNS = 20
+_LISTED_RUNS = 10
 _SKETCH_BUCKETS = 40
 
 
@@ -129,7 +129,7 @@ def lost_runs(summary: Summary) -> list[Table]:
         [
             str(stop["run"]),
             f"{name} diverged",
-            f"{stop['variable']} at time {stop['time']:.8g}: {stop['reason']}",
+            f"{stop['variable']} at time {stop['time']:.8g}: {stop['reason'].partition('. ')[0]}",
         ]
         for name, entry in summary["estimators"].items()
         for stop in entry["divergences"][:_LISTED_RUNS]
