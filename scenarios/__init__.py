@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from scenarios.loading import Scenario, load
     from scenarios.result import Result
     from scenarios.streaming.stream import Stream
+    from scenarios.tuning.api import Fit, tune
 
 _HOMES = {
+    "Fit": "tuning.api",
     "Result": "result",
     "RunWarning": "api",
     "Scenario": "loading",
@@ -25,9 +27,11 @@ _HOMES = {
     "bundled_scenarios": "library",
     "load": "loading",
     "run": "api",
+    "tune": "tuning.api",
 }
 
 __all__ = [
+    "Fit",
     "Result",
     "RunError",
     "RunWarning",
@@ -37,6 +41,7 @@ __all__ = [
     "bundled_scenarios",
     "load",
     "run",
+    "tune",
 ]
 
 

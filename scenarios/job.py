@@ -91,15 +91,24 @@ class Job:
             for name, entry in self.settings.inputs.items()
         }
 
-    def open(self, outputs: Sequence[str], time: float, inputs: Sequence[float]) -> cosim.FmuModel:
-        """Load the estimators' model, initialised at the first row's time and inputs."""
+    def open(
+        self,
+        outputs: Sequence[str],
+        time: float,
+        inputs: Sequence[float],
+        fitted: Sequence[str] = (),
+    ) -> cosim.FmuModel:
+        """Load the estimators' model, initialised at the first row's time and inputs.
+
+        The `fitted` parameters follow the estimated ones in its state vector.
+        """
         settings = self.settings
         return self.plant.open(
             states=self.states,
             inputs=list(settings.inputs),
             outputs=outputs,
             parameters=settings.parameter_values,
-            estimated=list(settings.estimated_parameters),
+            estimated=[*settings.estimated_parameters, *fitted],
             disturbances=list(settings.disturbances),
             scales=self.scales(),
             start_time=time,

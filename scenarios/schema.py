@@ -14,6 +14,7 @@ from scenarios.model_table import ModelTable
 from scenarios.signals import Signal
 from scenarios.simulation_table import Simulation
 from scenarios.tables import Bound, NonNegative, Number, Positive, Setting, Table, Whole, setting_or
+from scenarios.tuning.table import Tune
 
 FORMAT = 1
 
@@ -162,6 +163,7 @@ class Settings(Table):
     estimators: dict[str, EstimatorOptions] = {}
     forecast: Forecast | None = None
     report: Report = Field(default_factory=Report)
+    tune: Tune = Field(default_factory=Tune)
 
     @property
     def estimated_parameters(self) -> dict[str, Parameter]:

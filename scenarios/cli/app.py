@@ -11,6 +11,7 @@ from scenarios.cli.inspect import inspect
 from scenarios.cli.listing import list_scenarios
 from scenarios.cli.run import run
 from scenarios.cli.stream import stream
+from scenarios.cli.tune import tune
 from scenarios.versions import VERSION
 
 app = typer.Typer(
@@ -39,6 +40,7 @@ def fmukf(
 
 
 app.command()(run)
+app.command()(tune)
 app.command()(stream)
 app.command()(build)
 app.command()(inspect)

@@ -1,0 +1,1 @@
+"""Fit noise levels, parameters, start values and sigma points to the measurements."""
