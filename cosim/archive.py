@@ -91,6 +91,12 @@ class Unpacked:
             self.remove()
             raise
 
+    def remove_if_spent(self) -> None:
+        """Once a lone library is loaded, nothing need be left for a killed process to forget."""
+        alone = all(len(list(folder.iterdir())) <= 1 for folder in self.folder.glob("binaries/*/"))
+        if os.name == "posix" and alone and not any(self.folder.glob("resources/*")):
+            self.remove()
+
     def _extract(self, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> None:
         name = entry_name(entry)
         target = self.folder / name

@@ -16,8 +16,8 @@ from cosim.plan import Engine, Plan
 from cosim.trial import differ
 from estimators.model import Array, Interval
 
-_DENSE_CALLS = 8
-_SPARSE_CALLS = 64
+_DENSE_CALLS = 4
+_SPARSE_CALLS = 128
 
 
 class Schedule:
@@ -34,8 +34,11 @@ class Schedule:
         return True
 
 
-def past_shows(bench: Bench, place: Place) -> bool:
-    """Model Exchange: whether the instance as it is differs from a fresh one at the same place."""
+def past_shows(bench: Bench, place: Place, length: float) -> bool:
+    """Model Exchange: whether the instance as it is differs from a fresh one at the same place.
+
+    A derivative counts only if its difference would break the tolerance over that `length`.
+    """
     try:
         bench.driver.spoiled = False
         bench.driver.adopt()
@@ -45,7 +48,14 @@ def past_shows(bench: Bench, place: Place) -> bool:
     fresh = bench.fresh(place)
     if bench.driver.spoiled:
         bench.driver.initialise(place.parameters)
-    return used is not None and fresh is not None and not bench.agree(used, fresh, wholly=False)
+    if used is None or fresh is None:
+        return False
+    plan = bench.driver.plan
+    rates = slice(len(plan.outputs), len(plan.outputs) + len(plan.states))
+    sizes = np.maximum(plan.scales[: len(plan.states)], abs(place.states))
+    small = abs(used[rates] - fresh[rates]) * length <= 10 * plan.tolerance * sizes
+    used[rates] = np.where(small, fresh[rates], used[rates])
+    return not bench.agree(used, fresh, wholly=False)
 
 
 def restart_shows(

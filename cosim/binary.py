@@ -9,6 +9,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import threading
 from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
@@ -21,6 +22,7 @@ from cosim.plan import Interface
 
 COMPILE_SECONDS = 600
 
+_loading = threading.Lock()  # fmpy enters the library's folder, and stays there if it fails
 _compiled: dict[tuple[str, str], bytes] = {}
 
 
@@ -61,7 +63,7 @@ def load(description: Description, interface: Interface, folder: Path) -> Any:
             f"{library.relative_to(folder).as_posix()}. Export it again."
         )
     try:
-        with contextlib.chdir("."):  # fmpy enters the library's folder, and stays if it fails
+        with _loading, contextlib.chdir("."):
             return _fmpy_class(description, interface)(
                 guid=description.token,
                 modelIdentifier=description.claims[interface].identifier,

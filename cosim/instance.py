@@ -60,6 +60,7 @@ class Instance:
             self._enter("load the library")
             self.fmu = binary.load(description, interface, self._files.folder)
             self._instantiate()
+            self._files.remove_if_spent()
         except BaseException:
             self.close()
             raise

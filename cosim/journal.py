@@ -38,7 +38,7 @@ class Journal:
 
     def __init__(self, instance: Instance, verdict: Verdict) -> None:
         self._instance, self._verdict = instance, verdict
-        self._bench = Bench(instance, verdict.plan)
+        self._bench = Bench(instance, verdict.plan, verdict.typical)
         self.driver = self._bench.driver
         self._events: list[_Event] = []
         self._bases: list[int] = []
@@ -205,13 +205,13 @@ class Journal:
         if self._verdict.writes_parameters:
             return bench.agree(reading, event.reading)
         modes = (bench.discrete_values(values)[self._modes] for values in (reading, event.reading))
-        return np.array_equal(*modes) and bench.agree_in_memory(reading, event.reading)
+        return np.array_equal(*modes) and bench.agree_on_next_event(reading, event.reading)
 
     def _ask_witness(self) -> None:
         if self._witness is None:
             instance = Instance(self._instance.description, "model-exchange")
             instance.resets = self._instance.resets
-            self._witness = Bench(instance, self._verdict.plan)
+            self._witness = Bench(instance, self._verdict.plan, self._verdict.typical)
         if not self._witnessed:
             self._witness.driver.initialise(self._verdict.start.parameters)
         for event in self._events[self._witnessed :]:

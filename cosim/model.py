@@ -125,7 +125,9 @@ class FmuModel:
         self.output_names = tuple(variable.name for variable in request.outputs)
         self.disturbance_names = tuple(variable.name for variable in request.disturbances)
         self._shown = np.array([own.index(name) for name in self.state_names], dtype=int)
-        self._own = None if own == self.state_names else np.argsort(self._shown)
+        copies = (self._verdict.sources or ())[len(estimated) :]
+        columns = [self.state_names.index(name) for name in (*own, *(estimated[i] for i in copies))]
+        self._own = None if own == self.state_names and not copies else np.array(columns)
         self.scales: Array = np.array(self._verdict.plan.scales)[self._shown]
         self.initial_state: Array = self._verdict.initial_state[self._shown]
         self.route: str = self._verdict.route
@@ -236,12 +238,12 @@ class FmuModel:
         )
 
     def _ordered(self, points: Array) -> Array:
-        """The points with their states in the FMU's order."""
+        """The points with their states in the FMU's order, and any copies of parameters."""
         if self._own is None:
             return points
         points = np.asarray(points)
-        if points.shape[-1] != len(self._own):
-            raise ValueError(f"The points have {points.shape[-1]} values, not {len(self._own)}.")
+        if points.shape[-1] != len(self._shown):
+            raise ValueError(f"The points have {points.shape[-1]} values, not {len(self._shown)}.")
         return points.take(self._own, -1)
 
     def _make(self, plan: Plan) -> Engine:

@@ -11,6 +11,7 @@ import numpy as np
 
 from cosim import trial
 from cosim.bench import Bench
+from cosim.copies import with_copies
 from cosim.description import Variable
 from cosim.driver import Place
 from cosim.errors import CallError, listing
@@ -36,7 +37,13 @@ def probe_exchange(instance: Instance, request: Request) -> Verdict:
             "The FMU chooses its states anew as it runs. Fix the choice with "
             "stateSelect=StateSelect.always, and export it again."
         )
-    return _Probe(instance, request).run()
+    verdict = _Probe(instance, request).run()
+    resetting = not verdict.writes_parameters and bool(request.parameters)
+    if resetting and request.description.from_openmodelica:
+        if (extended := with_copies(instance, request, verdict)) is not None:
+            verdict = _Probe(instance, extended).run()
+            verdict.sources = extended.sources
+    return verdict
 
 
 class _Probe:
@@ -64,8 +71,10 @@ class _Probe:
         self._check_writes()
         self._choose_reads()
         self._check_history()
-        self._check_parameters()
+        indirect = self._check_parameters()
         found = self._survey()
+        self._verdict.stops = [self._other, *(found.tour + found.stops)[: 2 * _TOUR_STOPS]]
+        trial.report_parameters(self._verdict, self._request, self._idle_parameters(), indirect)
         if not found.memory:
             self._choose_start()
         self._keep_memory(found)
@@ -73,7 +82,7 @@ class _Probe:
 
     def _amend(self, **changes: object) -> None:
         self._verdict.plan = replace(self._verdict.plan, **changes)  # type: ignore[arg-type]
-        self._bench = Bench(self._instance, self._verdict.plan)
+        self._bench = Bench(self._instance, self._verdict.plan, self._verdict.typical)
         self._bench.driver.spoiled = True
 
     def _initialise(self) -> None:
@@ -112,10 +121,11 @@ class _Probe:
                 states=(place.states + self._start.states) / 2,
                 inputs=(place.inputs + self._start.inputs) / 2,
             )
-            readings = (self._bench.fresh(candidate) for candidate in (place, halfway))
-            if all(
-                r is not None and np.isfinite(self._bench.essentials(r)).all() for r in readings
-            ):
+            readings = [self._bench.fresh(candidate) for candidate in (place, halfway)]
+            sizes = abs(np.array([self._bench.essentials(r) for r in readings if r is not None]))
+            if len(sizes) == len(readings) and np.isfinite(sizes).all():
+                self._verdict.typical = sizes.max(axis=0)
+                self._amend()
                 return halfway, place
         return None
 
@@ -230,41 +240,56 @@ class _Probe:
             return False
         return bench.visit(self._home) is not None or before is None
 
-    def _check_parameters(self) -> None:
-        """A reset is the truth. Only a tunable parameter that matches it is written directly."""
+    def _check_parameters(self) -> list[str]:
+        """The parameters that need a reset: all but the tunable ones whose write matches one."""
         request, other = self._request, self._other
         changes = list(trial.changed_parameters(request, other))
         modes = {variable.name: self._write_mode(variable, place) for variable, place in changes}
         indirect = [name for name, mode in modes.items() if mode is None]
         self._set_parameter_mode(discrete=any(mode != "continuous" for mode in modes.values()))
         self._verdict.writes_parameters = not indirect
-        bench, idle = self._bench, []
-        for variable, place in changes:
-            base = bench.fresh(other)
-            changed = bench.fresh(place) if indirect else bench.visit(place)
-            if base is not None and changed is not None:
-                if np.array_equal(bench.essentials(base), bench.essentials(changed)):
-                    idle.append(variable.name)
-                if indirect:
-                    bench.driver.initialise(place.parameters)
-                    trial.check_parameters_kept(self._instance, request, place)
-        trial.report_parameters(self._verdict, request, idle, indirect)
+        for _, place in changes if indirect else ():
+            if self._bench.fresh(place) is not None:
+                trial.check_parameters_kept(self._instance, request, place)
+        return indirect
+
+    def _idle_parameters(self) -> list[str]:
+        """Those that change no derivative or output at any stop."""
+        bench, verdict = self._bench, self._verdict
+
+        def effects(place: Place) -> Array:
+            bench.fresh(self._other if verdict.writes_parameters else place)
+            return bench.tour(verdict.stops, place.parameters)
+
+        if not self._request.parameters:
+            return []
+        base = effects(self._other)
+        changes = trial.changed_parameters(self._request, self._other)
+        return [v.name for v, place in changes if np.array_equal(effects(place), base, True)]
 
     def _write_mode(self, variable: Variable, place: Place) -> str | None:
         """The mode in which a write reaches every dependant, if there is one."""
         if variable.causality == "input":
             return "event" if variable.slot.discrete else "continuous"
+        if self._request.sources is not None:
+            return "continuous"
         if variable.variability == "fixed" or self._description.from_openmodelica:
             return None
         calculated = self._instance.access(trial.parameter_slots(self._description, free=False))
         if (truth := self._bench.fresh(place)) is None:
             return None
-        dependants = calculated.read()
+        dependants, base = calculated.read(), self._bench.fresh(self._other)
+        if base is None:
+            return None
+        essentials = self._bench.essentials
+        allowance = 1e-3 * abs(essentials(truth) - essentials(base))
         for mode in ("continuous", "event"):
             self._set_parameter_mode(discrete=mode == "event")
             self._bench.fresh(self._other)
-            follows = self._bench.agree(self._bench.visit(place), truth, wholly=False)
-            if follows and not differ(calculated.read(), dependants).any():
+            written = self._bench.visit(place)
+            if written is None or differ(essentials(written), essentials(truth), allowance).any():
+                continue
+            if not differ(calculated.read(), dependants).any():
                 return mode
         return None
 
@@ -370,7 +395,7 @@ class _Probe:
 
     def _retrace(self, tour: list[Place], *, serialised: bool) -> bool:
         instance = self._instance
-        bench = Bench(instance, self._verdict.plan)
+        bench = Bench(instance, self._verdict.plan, self._verdict.typical)
         bench.fresh(self._start)
         stops = []
         for place in tour:

@@ -38,6 +38,8 @@ class Request:
     scales: Mapping[Slot, float]
     start_time: float
     tolerance: float
+    sources: tuple[int, ...] | None = None
+    """Where copies have joined the estimated: for each, the position of the one that it copies."""
 
     @property
     def declared(self) -> bool:

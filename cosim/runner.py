@@ -68,7 +68,7 @@ class ExchangeRunner(Runner):
     """Model Exchange without memory. Now and then the instance is compared with a fresh one."""
 
     def _start(self, make_engine: MakeEngine) -> Engine:
-        self._bench = Bench(self.instance, self.plan)
+        self._bench = Bench(self.instance, self.plan, 10 * self.verdict.typical)
         driver = self._bench.driver
         driver.initialise(self.verdict.start.parameters)
         self._snapshot = None
@@ -104,7 +104,7 @@ class ExchangeRunner(Runner):
         reached, failed = self.engine.propagate(centre, own, None, self._snapshot)
         driver = self._bench.driver
         place = driver.place(reached[0, 0], interval.end, np.where(driver.held, first, last))
-        shows = not failed[0, 0] and past_shows(self._bench, place)
+        shows = not failed[0, 0] and past_shows(self._bench, place, own.end - own.start)
         self.engine.forget()
         self._events = self.engine.events
         if shows:

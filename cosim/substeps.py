@@ -71,7 +71,7 @@ class Substepper:
     ) -> Array:
         row: list[Array] = []
         failed_before = np.zeros(len(cloud), dtype=bool)
-        for level in range(_DOUBLINGS):
+        for level in range(_DOUBLINGS if not self._verdict.suspect else _DOUBLINGS // 2):
             self._engine.substeps = first << level
             values, failed = self._engine.propagate(cloud[np.newaxis], interval, noise, snapshot)
             if once:
@@ -116,7 +116,9 @@ class Substepper:
             )
             accurate = bool(gaps.max() <= 1) and not self._verdict.suspect
             peak = _CALIBRATION[int(np.argmax(np.nan_to_num(gaps)))] if gaps.max() > 1 else 1
-            fewest = _FEWEST_WITH_EVENTS if self._verdict.suspect else _FEWEST
+            fewest = _FEWEST
+            if self._verdict.suspect:  # an event is seen no sooner than at the end of a step
+                fewest = _FEWEST_WITH_EVENTS // (4 if gaps.max() <= 1 else 1)
             self._calibrations[key] = _Calibration(1 if accurate else max(peak, fewest), accurate)
         return self._calibrations[key]
 

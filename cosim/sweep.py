@@ -19,8 +19,8 @@ from cosim.request import Request
 from cosim.trial import known_scales, within
 from estimators.model import Array
 
-_DISTANCES = (0.03, 0.3, 1.0, 2.0, 5.0, 30.0, 1e3, 1e6)
-_TIMES = tuple(10.0**power for power in range(-3, 9))
+_DISTANCES = (0.031, 0.31, 0.93, 2.1, 5.3, 31.0, 1.3e3, 1.3e6)
+_TIMES = tuple(1.07 * 10.0**power for power in range(-3, 9))
 _BISECTIONS = 14
 _MAX_CROSSINGS = 12
 _MAX_TIME_EVENTS = 8
@@ -32,11 +32,16 @@ Ray = Callable[[float], Place]
 
 @dataclass
 class Survey:
-    """`memory` says what showed it. `tour` is a path through events, on which time never falls."""
+    """What a sweep found.
+
+    `memory` says what showed it, and `tour` is a path through those events on which time never
+    falls. `stops` are the places on either side of every crossing.
+    """
 
     memory: str = ""
     crossed: int = 0
     tour: list[Place] = field(default_factory=list)
+    stops: list[Place] = field(default_factory=list)
 
 
 def survey(bench: Bench, request: Request, home: Place, other: Place, scales: Array) -> Survey:
@@ -60,6 +65,7 @@ def survey(bench: Bench, request: Request, home: Place, other: Place, scales: Ar
         for number, (ray, distances) in enumerate(_rays(request, outpost, scales)):
             if not sweep.found.memory and (number in active[:_MAX_OUTPOSTS] or everything):
                 sweep.ray(ray, distances)
+    sweep.found.stops += sweep.outposts
     sweep.found.crossed = int(sweep.flipped.sum())
     return sweep.found
 
@@ -83,7 +89,7 @@ def _rays(request: Request, home: Place, scales: Array) -> Iterator[tuple[Ray, l
                 reach = [d for d in _DISTANCES if within(variable, (origin + d * step)[index])]
                 limit = variable.max if direction > 0 else variable.min
                 if limit is not None and len(reach) < len(_DISTANCES):
-                    reach.append((limit - origin[index]) / step[index])
+                    reach.append(1.01 * (limit - origin[index]) / step[index])
                 yield ray, [distance for distance in reach if distance > 0]
     yield lambda far: home._replace(time=home.time + far), list(_TIMES)
 
@@ -143,13 +149,13 @@ class _Sweep:
             return False
         for far in distances:
             try:
-                while len(stops) < 2 * _MAX_CROSSINGS and self._crosses(ray(far)):
+                while near < far and len(stops) < 2 * _MAX_CROSSINGS and self._crosses(ray(far)):
                     short, near = self._bracket(ray, near, far)
                     stops += [self._stop(ray(short)), self._stop(ray(near))]
             except CallError as error:
                 self._driver.note(error)
                 break
-            near = far
+            near = max(near, far)
         way_out = [origin, *(place for place, _ in stops)]
         if self._driver.spoiled:
             self._follow(way_out)
@@ -161,6 +167,7 @@ class _Sweep:
         if self.found.memory:
             in_time = way_out[-1].time > origin.time
             self.found.tour = way_out if in_time else (way_out + way_out[::-1]) * 2
+        self.found.stops += way_out if stops else []
         self.outposts += way_out[-1:] if stops else []
         return bool(stops)
 

@@ -45,6 +45,10 @@ class Verdict:
     start: Place = _NOWHERE
     trial: Place = _NOWHERE
     """A place near the start, off any rest, at which the FMU works."""
+    typical: Array | float = 0.0
+    """Model Exchange: the size of each output and derivative near the start."""
+    stops: list[Place] = field(default_factory=list)
+    """Model Exchange: the trial place, then others in as many branches as were found."""
     memory: Memory = "none"
     suspect: bool = False
     """Whether the FMU shows signs of events or discrete memory that the probe could not clear."""
@@ -53,6 +57,8 @@ class Verdict:
     """Model Exchange: whether time may be set back."""
     writes_parameters: bool = True
     """Whether the estimated parameters take effect, dependants included, without a reset."""
+    sources: tuple[int, ...] | None = None
+    """As `Request.sources`, for the plan's estimated parameters."""
     fixed_step: float | None = None
     """Co-Simulation: the step whose multiples are the only intervals the FMU can take."""
     inert: list[str] = field(default_factory=list)
@@ -87,7 +93,7 @@ def parameter_slots(description: Description, *, free: bool) -> tuple[Slot, ...]
 
 
 def differ(
-    first: Array, second: Array, allowance: Array | float = 0.0, share: float = 1e-9
+    first: Array, second: Array, allowance: Array | float = 0.0, share: Array | float = 1e-9
 ) -> Mask:
     """Where two readings are further apart than `allowance` plus a `share` of their size."""
     with np.errstate(invalid="ignore"):
@@ -143,10 +149,12 @@ def changed_parameters(request: Request, place: Place) -> Iterator[tuple[Variabl
     """The place with each parameter in turn a little changed."""
     sizes = known_scales(request, request.parameters, place.parameters)
     changed = nudged(request.parameters, place.parameters, sizes, 2e-2)
+    sources = np.arange(len(changed))
+    sources[: len(request.sources or ())] = request.sources or ()
     for index, variable in enumerate(request.parameters):
-        parameters = place.parameters.copy()
-        parameters[index] = changed[index]
-        yield variable, place._replace(parameters=parameters)
+        if sources[index] == index:
+            parameters = np.where(sources == index, changed[index], place.parameters)
+            yield variable, place._replace(parameters=parameters)
 
 
 def check_settings(instance: Instance, request: Request) -> None:

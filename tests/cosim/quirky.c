@@ -29,6 +29,7 @@ static Plant *create(const char *token, int stepped, int major, void *logger, vo
 
 static int get_reals(Plant *p, const unsigned *references, size_t n, double *values, int arrays) {
     int status = p->s.phase > INITIALISING ? refresh(p) : OK;
+    if (n && references[n - 1] >= REALS) return ERROR;
     for (size_t i = 0; i < n; i++)
         for (int j = 0; j <= (arrays && references[i] <= DER_X); j++)
             *values++ = p->s.real[references[i] + j];
@@ -98,7 +99,7 @@ RENAMED(SerializeFMUstate, SerializeFMUState, (Plant *p, void *state, char *byte
 RENAMED(DeSerializeFMUstate, DeserializeFMUState, (Plant *p, char *bytes, size_t size, void **state),
         return size == sizeof(State) ? copy(*state = malloc(size), bytes, size) : ERROR)
 RENAMED(GetInteger, GetInt32, (Plant *p, const unsigned *r, size_t n, int *values),
-        EACH(values[i] = p->s.whole[r[i] - 100]))
+        EACH(values[i] = r[i] - 100 < WHOLES ? p->s.whole[r[i] - 100] : 0))
 RENAMED(SetInteger, SetInt32, (Plant *p, const unsigned *r, size_t n, const int *values),
         EACH(if (set_whole(p, r[i], values[i])) return ERROR))
 

@@ -48,6 +48,7 @@ def quirky_fmu(folder, words="", *, interfaces="me cs", version=2, binary=True):
     platform = fmpy.platform if version == 2 else fmpy.platform_tuple
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("modelDescription.xml", description_xml(words, interfaces, version))
+        archive.writestr("resources/table.txt", "")
         if binary:
             archive.write(library(), f"binaries/{platform}/quirky{fmpy.sharedLibraryExtension}")
         else:

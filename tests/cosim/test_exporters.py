@@ -163,10 +163,12 @@ def test_openmodelica_outputs_are_fresh_after_derivatives(engine):
     path = gemseo_fmu("Mass_Damper")
     with FmuModel(path, outputs=["y"], engine=engine) as model:
         assert "stale after getDerivatives" in " ".join(model.findings)
-        for shift in 0.3, -0.7:  # y starts at -0.5, and falls as the damper lengthens
+        for shift in 0.3, -0.7:  # the mass has the length 1, and the wall stands at 1
             point = cloud(model.initial_state + shift)
             model.derivatives(point, 0, np.zeros(1))
-            assert model.observe(point, 0, np.zeros(1)).values.item() == pytest.approx(-0.5 - shift)
+            assert model.observe(point, 0, np.zeros(1)).values.item() == pytest.approx(
+                0.5 - point[0, 0, 0]
+            )
 
 
 def test_openmodelica_states_that_are_outputs_keep_their_names():
@@ -182,6 +184,15 @@ def test_an_openmodelica_input_can_be_estimated(engine):
     with FmuModel(gemseo_fmu("MassSpringSystem"), **options) as model:
         rates = model.derivatives(cloud([0, 0, 1, 0, 1], [0, 0, 1, 0, 4]), 0, NO_INPUTS).values
     np.testing.assert_allclose(rates[0, :, 0], [-2, -5])
+
+
+def test_an_openmodelica_parameter_without_dependants_needs_no_reset(engine):
+    options = {"states": ["damper.v_rel", "damper.s_rel"], "outputs": ["mass.a"], "engine": engine}
+    with FmuModel(gemseo_fmu("Mass_Damper"), estimated=["mass.m"], **options) as model:
+        assert "without a reset" in " ".join(model.findings)
+        points = cloud([0, 0.5, 1], [0, 0.5, 4])
+        pushed, free = (model.observe(points, 0, np.array([f])).values for f in (2.0, 0.0))
+    np.testing.assert_allclose((pushed - free).ravel(), [2, 0.5])
 
 
 def test_a_switch_in_time_of_openmodelica_has_no_memory():

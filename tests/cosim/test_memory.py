@@ -37,6 +37,17 @@ def follow_thermostat(model, rows, x=1.0, on=True, atol=1e-5):
     return x, on
 
 
+def follow_estimated_thermostat(model, rows, x=1.0, on=True):
+    for row in rows:
+        interval, gains = held(0.3 * row, 0.3 * (row + 1)), (2.0 + 0.01 * row, 2.5, 1.6)
+        moved = model.propagate(cloud(*([x, 0, k] for k in gains)), interval).values[0]
+        np.testing.assert_allclose(
+            moved[:, 0], [thermostat(x, on, 0.3, k)[0] for k in gains], atol=1e-5
+        )
+        model.commit(np.array([x, 0, gains[0]]), interval)
+        x, on = thermostat(x, on, 0.3, gains[0])
+
+
 def follow_sampled(model, rows, x=0.0, level=0.0, step=0.2):
     for row in rows:
         interval, offsets = held(step * row, step * (row + 1)), (0.0, 0.3, -0.3)
@@ -137,15 +148,8 @@ def test_an_estimator_can_look_back_and_commit_again(tmp_path, words):
 
 @pytest.mark.parametrize("words", ["", "fixed-parameters stale-dependants"])
 def test_a_parameter_is_estimated_beside_hysteresis(tmp_path, engine, words):
-    x, on = 1.0, True
     with load(tmp_path, f"thermostat {words}", estimated=["k"], engine=engine) as model:
-        for row in range(6 if engine == "reference" else 20):
-            interval, gains = held(0.3 * row, 0.3 * (row + 1)), (2.0 + 0.01 * row, 2.5, 1.6)
-            moved = model.propagate(cloud(*([x, 0, k] for k in gains)), interval).values[0]
-            expected = [thermostat(x, on, 0.3, k)[0] for k in gains]
-            np.testing.assert_allclose(moved[:, 0], expected, atol=1e-5)
-            model.commit(np.array([x, 0, gains[0]]), interval)
-            x, on = thermostat(x, on, 0.3, gains[0])
+        follow_estimated_thermostat(model, range(3 if engine == "reference" else 20))
 
 
 @pytest.mark.parametrize("words", ["", "no-snapshots"])

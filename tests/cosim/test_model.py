@@ -65,6 +65,7 @@ def test_each_run_has_its_own_inputs_and_ignores_the_other_runs(tmp_path, engine
         ("", "cs", False),
         ("stale-dependants", "me", True),
         ("stale-dependants", "cs", True),
+        ("stale-dependants openmodelica", "me", True),
         ("stale-dependants fixed-parameters", "me", True),
         ("stale-dependants fixed-parameters no-reset", "me", True),
     ],
@@ -88,6 +89,12 @@ def test_an_estimated_parameter_reaches_its_dependants(tmp_path, engine, words, 
 def test_a_parameter_without_effect_is_reported(path, route):
     with FmuModel(path, estimated=["k", "idle"], route=route) as model:
         assert [warning.split()[0] for warning in model.warnings] == ['"idle"']
+
+
+@pytest.mark.parametrize("words", ["valve", "timer"])
+def test_a_parameter_that_acts_in_another_branch_is_not_reported(tmp_path, words):
+    with FmuModel(quirky_fmu(tmp_path, words), estimated=["k"]) as model:
+        assert model.warnings == ()
 
 
 @pytest.mark.parametrize("route", ROUTES)
