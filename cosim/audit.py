@@ -143,3 +143,25 @@ def hidden_states_show(
     finally:
         for extra in taken:
             instance.forget(extra)
+
+
+def retraces(bench: Bench, start: Place, tour: list[Place], *, serialised: bool) -> bool:
+    """Model Exchange: whether a tour goes on from each saved state as it did the first time."""
+    driver, instance = bench.driver, bench.driver.instance
+    bench.fresh(start)
+    stops = []
+    for place in tour:
+        driver.enter_event()
+        snapshot = instance.save()
+        if serialised:
+            original, snapshot = snapshot, instance.deserialise(instance.serialise(snapshot))
+            instance.forget(original)
+        stops.append((snapshot, place, bench.visit(place)))
+    exact = True
+    for index in [*range(len(stops))[::-1], *range(0, len(stops), 3)]:
+        driver.restore(stops[index][0])
+        for _, place, reading in stops[index : index + 2]:
+            exact &= bench.agree(bench.visit(place), reading)
+    for snapshot, *_ in stops:
+        instance.forget(snapshot)
+    return exact

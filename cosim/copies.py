@@ -25,18 +25,26 @@ _FACTORS = (0.31, 3.1, 0.013, 97.0, -1.0)  # to get past a max() or an if in a d
 _MOST_REFERENCES = 2**17
 
 
-def with_copies(instance: Instance, request: Request, verdict: Verdict) -> Request | None:
-    """The request with every copy among the estimated, or None if some dependant is no copy."""
+def find_copies(instance: Instance, request: Request, verdict: Verdict) -> list[list[Slot]] | None:
+    """The copies of each parameter, or None if some dependant is no copy."""
     search = _Search(instance, request, verdict)
-    copies: list[Variable] = []
-    sources = list(range(len(request.estimated)))
+    disturbed = [variable.slot for variable in request.disturbances]
+    copies = []
     for index, (variable, place) in enumerate(changed_parameters(request, verdict.trial)):
         slots = search.copies(index, variable, place)
-        if slots is None or (slots and variable.slot in (v.slot for v in request.disturbances)):
+        if slots is None or (slots and variable.slot in disturbed):
             return None
-        copies += [replace(variable, slot=slot, start=request.value(variable)) for slot in slots]
+        copies.append(slots)
+    return copies
+
+
+def with_copies(request: Request, copies: list[list[Slot]]) -> Request:
+    """The request with every copy among the estimated parameters."""
+    estimated, sources = list(request.estimated), list(range(len(request.estimated)))
+    for index, (variable, slots) in enumerate(zip(request.estimated, copies, strict=False)):
+        estimated += [replace(variable, slot=slot, start=request.value(variable)) for slot in slots]
         sources += [index] * len(slots)
-    return replace(request, estimated=(*request.estimated, *copies), sources=tuple(sources))
+    return replace(request, estimated=tuple(estimated), sources=tuple(sources))
 
 
 class _Search:

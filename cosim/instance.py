@@ -51,8 +51,8 @@ class Instance:
         self._functions: dict[str, Any] = {}
         self._snapshots: set[int] = set()
         self._used = self.dead = False
-        self._vector = (c_double * len(description.states))()
-        self._indicators = (c_double * description.event_indicators)()
+        self._vector: Any = (c_double * len(description.states))()
+        self._indicators: Any = (c_double * description.event_indicators)()
         self._vector_view = np.frombuffer(self._vector)
         self._flag = c_bool if self.fmi3 else c_int
         self._files = binary.unpack(description, interface)
@@ -162,7 +162,16 @@ class Instance:
         if not self.fmi3:
             return self.call("DoStep", time, step, False)
         event, terminate, early, reached = c_bool(), c_bool(), c_bool(), c_double()
-        self.call("DoStep", time, step, False, *map(byref, (event, terminate, early, reached)))
+        self.call(
+            "DoStep",
+            time,
+            step,
+            False,
+            byref(event),
+            byref(terminate),
+            byref(early),
+            byref(reached),
+        )
         if terminate.value or early.value:
             raise self._terminated()
 

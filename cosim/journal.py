@@ -54,7 +54,7 @@ class Journal:
         ]
         states = instance.description.states
         self._starts = [i for i, v in enumerate(states) if v.initial in ("exact", "approx")]
-        self._modes = [variable.type != "real" for variable in self._bench.discrete]
+        self._modes = np.array([v.type != "real" for v in self._bench.discrete], dtype=bool)
 
     def __len__(self) -> int:
         return len(self._events)
@@ -96,14 +96,13 @@ class Journal:
         """Give the instance these parameters, and the memory after the first `count` events."""
         base = next((base for base in reversed(self._bases) if base <= count), 0)
         self._replay(base, count, parameters)
-        if count and not self._verdict.writes_parameters:
-            modes = (self._bench.discrete_values(r) for r in self._readings(count))
-            if not np.array_equal(*(values[self._modes] for values in modes)):
-                raise SimulationError(
-                    f"The events of {self._instance.description.path.name} up to t = "
-                    f"{self._events[count - 1].place.time:g} cannot be repeated with other values "
-                    "of the estimated parameters. Make each a state with der(p) = 0, or an input."
-                )
+        checked = count > 0 and not self._verdict.writes_parameters
+        if checked and not self._same_modes(*self._readings(count)):
+            raise SimulationError(
+                f"The events of {self._instance.description.path.name} up to t = "
+                f"{self._events[count - 1].place.time:g} cannot be repeated with other values of "
+                "the estimated parameters. Make each a state with der(p) = 0, or an input."
+            )
 
     def stand_at(self, place: Place, parameters: Array) -> None:
         """Move to where the trajectory stood, without an event."""
@@ -204,8 +203,12 @@ class Journal:
         reading = bench.read()
         if self._verdict.writes_parameters:
             return bench.agree(reading, event.reading)
-        modes = (bench.discrete_values(values)[self._modes] for values in (reading, event.reading))
-        return np.array_equal(*modes) and bench.agree_on_next_event(reading, event.reading)
+        timely = bench.agree_on_next_event(reading, event.reading)
+        return timely and self._same_modes(reading, event.reading)
+
+    def _same_modes(self, first: Array, second: Array) -> bool:
+        apart = self._bench.discrete_values(first) != self._bench.discrete_values(second)
+        return not apart[self._modes].any()
 
     def _ask_witness(self) -> None:
         if self._witness is None:

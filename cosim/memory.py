@@ -131,8 +131,9 @@ class SnapshotRunner(Runner):
             )
         self._timeline.add(interval, self.instance.save())
         if not self.verdict.serialises:
-            parts = (interval[:2], state, *map(np.ravel, interval[2:]))
-            self._commits += np.concatenate(parts, dtype="<f8").tobytes()
+            inputs = np.ravel(interval.inputs_start), np.ravel(interval.inputs_end)
+            row = np.concatenate(([interval.start, interval.end], state, *inputs), dtype="<f8")
+            self._commits += row.tobytes()
 
     def rewind(self) -> None:
         self._timeline.cut(-np.inf)

@@ -5,24 +5,32 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import replace
-from itertools import compress
+from functools import partial
 
 import numpy as np
 
 from cosim import trial
+from cosim.audit import retraces
 from cosim.bench import Bench
-from cosim.copies import with_copies
+from cosim.copies import find_copies, with_copies
 from cosim.description import Variable
 from cosim.driver import Place
 from cosim.errors import CallError, listing
+from cosim.freshness import STALENESS, check_outputs_follow, find_staleness
 from cosim.instance import Instance
+from cosim.isolation import isolated
 from cosim.request import Request
 from cosim.scales import exchange_scales
 from cosim.sweep import Survey, survey
 from cosim.trial import HiddenStates, Unsound, Verdict, differ
+from estimators.model import Array
 
 _STATE_SETS = ("$STATESET", "stateSelect.set")
 _TOUR_STOPS = 24
+_HISTORY = (
+    "The FMU depends on its past as well as on its states, as with delay(). Replace the delay by "
+    "a chain of lags, and export it again."
+)
 
 
 def probe_exchange(instance: Instance, request: Request) -> Verdict:
@@ -39,10 +47,13 @@ def probe_exchange(instance: Instance, request: Request) -> Verdict:
         )
     verdict = _Probe(instance, request).run()
     resetting = not verdict.writes_parameters and bool(request.parameters)
-    if resetting and request.description.from_openmodelica:
-        if (extended := with_copies(instance, request, verdict)) is not None:
-            verdict = _Probe(instance, extended).run()
-            verdict.sources = extended.sources
+    if not (resetting and request.description.from_openmodelica):
+        return verdict
+    copies = isolated(instance, partial(find_copies, instance, request, verdict), None)
+    if copies is not None:
+        extended = with_copies(request, copies)
+        verdict = _Probe(instance, extended).run()
+        verdict.sources = extended.sources
     return verdict
 
 
@@ -150,61 +161,15 @@ class _Probe:
         self._say("Model Exchange takes written states.")
 
     def _choose_reads(self) -> None:
-        """Compare what getReal gives before getDerivatives with what it gives after."""
-        plan, instance, driver = self._verdict.plan, self._instance, self._bench.driver
-        declared = [v.slot for v in self._description.outputs if v.type == "real"]
-        rates = instance.access(plan.derivatives)
-        outputs = instance.access((*plan.outputs, *declared))
-        self._bench.fresh(self._home)
-        driver.move(self._other.time, self._other.states, self._other.inputs)
-        early_outputs, early_rates = outputs.read(), None
-        with suppress(CallError):
-            early_rates = rates.read()
-        self._bench.fresh(self._home)
-        home_outputs = outputs.read()
-        self._bench.driver.move(self._other.time, self._other.states, self._other.inputs)
-        true_rates, late_outputs = instance.get_derivatives(), outputs.read()
-        gettable = early_rates is not None and not differ(early_rates, true_rates, share=1e-6).any()
-        apart = differ(early_outputs, late_outputs, share=1e-9)
-        stale_after = (apart & ~differ(late_outputs, home_outputs, share=0.0)).any()
-        stale_before = (
-            apart[: len(plan.outputs)].any() and not stale_after and not plan.derivatives_by_get
-        )
+        staleness = find_staleness(self._bench, self._home, self._other)
         self._amend(
-            derivatives_by_get=bool(stale_after and gettable) or plan.derivatives_by_get,
-            outputs_need_derivatives=bool(stale_before),
+            derivatives_by_get=staleness == "after" or self._verdict.plan.derivatives_by_get,
+            outputs_need_derivatives=staleness == "before",
         )
-        if stale_after and not (gettable or plan.derivatives_by_get):
-            raise Unsound("In Model Exchange, the outputs do not follow written states.")
-        if stale_after:
-            self._say(
-                "Outputs are stale after getDerivatives, so derivatives are read as variables."
-            )
-        elif stale_before:
-            self._say("Outputs are fresh only after getDerivatives, so that is called first.")
-        else:
-            self._say("Outputs are fresh.")
-        self._check_outputs_follow()
-
-    def _check_outputs_follow(self) -> None:
-        """An output that only a step or an event updates would lag behind every point."""
-        bench, plan = self._bench, self._verdict.plan
-        count = len(plan.outputs)
-        before, written = bench.fresh(self._home), bench.visit(self._other)
-        if before is None or written is None or not count:
-            return
+        self._say(STALENESS[staleness])
+        inert = check_outputs_follow(self._bench, self._request, self._home, self._other)
         if not (self._description.from_openmodelica or self._description.from_embedded_compiler):
-            still = compress(self._request.outputs, before == written)
-            self._verdict.inert = [variable.name for variable in still]
-        with suppress(CallError):
-            if plan.step_events and bench.driver.instance.complete_step():
-                return
-            bench.driver.settle()
-            stale = differ(bench.read()[:count], written[:count], share=1e-6)
-            stale &= [not variable.slot.discrete for variable in self._request.outputs]
-            if stale.any():
-                names = listing(np.array([v.name for v in self._request.outputs])[stale])
-                raise Unsound(f"In Model Exchange, {names} is stale until a step or an event.")
+            self._verdict.inert = inert
 
     def _check_history(self) -> None:
         """A delay gives the present value at the start, and just after it the initial one."""
@@ -226,7 +191,7 @@ class _Probe:
             and differ(bench.essentials(at_start), bench.essentials(readings[1]), share=1e-3).any()
         )
         if (steady and jumps) or not (self._has_events() or bench.agree(*readings, wholly=False)):
-            raise HiddenStates(HISTORY)
+            raise HiddenStates(_HISTORY)
 
     def _rewinds(self, later: Place) -> bool:
         bench = self._bench
@@ -312,7 +277,8 @@ class _Probe:
             self._say("It has no events.")
             self._verdict.suspect = plan.step_events
             return Survey()
-        found = survey(bench, self._request, self._home, self._other, self._scales)
+        sweep = partial(survey, bench, self._request, self._home, self._other, self._scales)
+        found = isolated(self._instance, sweep, Survey("it cannot be explored, and may hold some"))
         unseen = plan.event_indicators - found.crossed
         if not found.memory and bench.discrete and (unseen or self._unexplained()):
             found.memory = f"{listing(v.name for v in bench.discrete)} may hold some"
@@ -337,7 +303,7 @@ class _Probe:
             with suppress(CallError):
                 self._instance.complete_step()
         if not bench.agree(bench.visit(home), before, wholly=False):
-            raise HiddenStates(HISTORY)
+            raise HiddenStates(_HISTORY)
         if not self._verdict.writes_parameters:
             self._amend(start="reset")
         elif self._verdict.rewinds:
@@ -362,7 +328,8 @@ class _Probe:
         verdict = self._verdict
         self._say(f"It has discrete memory: {found.memory}.")
         self._amend(time_events=verdict.plan.time_events or not self._description.from_openmodelica)
-        tour = found.tour[:_TOUR_STOPS] or [self._start]
+        timeless = [stop for stop in verdict.stops if stop.time == self._start.time]
+        tour = (found.tour or [*timeless, self._start])[:_TOUR_STOPS]
         if verdict.writes_parameters and self._restores(tour):
             self._say("Restoring a saved state is exact, so each point starts from one.")
             verdict.memory = "snapshots"
@@ -376,48 +343,18 @@ class _Probe:
             self._amend(start="nothing", recover=False)
 
     def _restores(self, tour: list[Place]) -> bool:
-        """Whether the tour goes on from each saved state as it did when it was saved.
-
-        OpenModelica restores neither pre() values nor schedules, which a short tour could miss.
-        """
+        """OpenModelica restores neither pre() values nor schedules, which a tour could miss."""
         claims = self._description.claims["model-exchange"]
         if not claims.get_set_state or self._description.from_openmodelica:
             return False
         exact = False
         try:
-            exact = self._retrace(tour, serialised=False)
+            exact = retraces(self._bench, self._start, tour, serialised=False)
             self._verdict.serialises = (
-                exact and claims.serialises and self._retrace(tour, serialised=True)
+                exact
+                and claims.serialises
+                and retraces(self._bench, self._start, tour, serialised=True)
             )
         except CallError as error:
             self._bench.driver.note(error)
         return exact
-
-    def _retrace(self, tour: list[Place], *, serialised: bool) -> bool:
-        instance = self._instance
-        bench = Bench(instance, self._verdict.plan, self._verdict.typical)
-        bench.fresh(self._start)
-        stops = []
-        for place in tour:
-            bench.driver.enter_event()
-            snapshot = instance.save()
-            if serialised:
-                copy = instance.deserialise(instance.serialise(snapshot))
-                instance.forget(snapshot)
-                snapshot = copy
-            stops.append((snapshot, place, bench.visit(place), bench.driver.next_time))
-        exact = True
-        for index in [*range(len(stops))[::-1], *range(0, len(stops), 3)]:
-            bench.driver.restore(stops[index][0])
-            for _, place, reading, next_time in stops[index : index + 2]:
-                exact &= bench.agree(bench.visit(place), reading)
-                exact &= bench.driver.next_time == next_time
-        for snapshot, *_ in stops:
-            instance.forget(snapshot)
-        return exact
-
-
-HISTORY = (
-    "The FMU depends on its past as well as on its states, as with delay(). Replace the delay by "
-    "a chain of lags, and export it again."
-)

@@ -10,6 +10,7 @@ from cosim.description import Variable
 from cosim.driver import Place
 from cosim.errors import CallError, listing
 from cosim.instance import Instance
+from cosim.isolation import isolated
 from cosim.plan import Setting
 from cosim.probe_steps import UNNAMED_STATES, StepProbe
 from cosim.reference import ReferenceEngine
@@ -78,29 +79,37 @@ def _check_restore(probe: StepProbe, last_resort: bool) -> None:
     parameters = instance.access(slots)
     discrete = instance.access(v.slot for v in trial.discrete_variables(probe.description))
     values, memory = parameters.read(), discrete.read()
-    probe.snapshot = instance.save()
+    probe.snapshot = snapshot = instance.save()
     instance.restore(probe.snapshot)
     if differ(parameters.read(), values, share=0.0).any():
         if not last_resort:
             raise Unsound("Restoring a saved state spoils the parameters.")
         probe.amend(after_restore=tuple(map(Setting, slots, values.tolist())))
         probe.say("Restoring a saved state spoils the parameters, so they are written back.")
-    for place in _detours(probe):
-        probe.step(place, probe.horizon)
-        instance.restore(probe.snapshot)
-        kept = not differ(discrete.read(), memory).any()
-        if not (kept and _agree(probe, probe.step(probe.other, probe.horizon), truth)):
-            raise Unsound("In Co-Simulation, a restored state does not go on as the saved one did.")
+
+    def returns_from(places: list[Place]) -> bool:
+        for place in places:
+            probe.step(place, probe.horizon)
+            instance.restore(snapshot)
+            kept = not differ(discrete.read(), memory).any()
+            if not (kept and _agree(probe, probe.step(probe.other, probe.horizon), truth)):
+                return False
+        return True
+
+    exact = returns_from([probe.other, start])
+    if exact and probe.verdict.suspect:
+        exact = isolated(instance, lambda: returns_from(_detours(probe)), True)
+    if not exact:
+        raise Unsound("In Co-Simulation, a restored state does not go on as the saved one did.")
     probe.say("Restoring a saved state is exact, so each point starts from one.")
 
 
 def _detours(probe: StepProbe) -> list[Place]:
-    """Places to visit before a restore: far ones too, where the FMU may have a mode to flip."""
+    """Places far enough from the start to flip a mode."""
     start, count = probe.start, len(probe.start.states)
     scales = np.maximum(probe.verdict.plan.scales[:count], abs(start.states))
-    far = _EXCURSIONS if probe.verdict.suspect else ()
-    moved = (trial.nudged(probe.request.states, start.states, scales, share) for share in far)
-    return [probe.other, start, *(start._replace(states=states) for states in moved)]
+    moved = (trial.nudged(probe.request.states, start.states, scales, far) for far in _EXCURSIONS)
+    return [start._replace(states=states) for states in moved]
 
 
 def _check_continuation(probe: StepProbe) -> None:
@@ -132,7 +141,7 @@ def _check_parameters(
     base = probe.step(probe.other, probe.horizon)
     for variable, place, truth in truths:
         written = probe.step(place, probe.horizon)
-        follows = written is not None and truth is not None and base is not None
+        follows = False
         if written is not None and truth is not None and base is not None:
             follows = not differ(written, truth, 1e-3 * abs(truth - base), 1e-13).any()
         if not follows or (variable.variability == "fixed" and not last_resort):

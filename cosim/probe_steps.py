@@ -157,7 +157,7 @@ class StepProbe:
         """Some FMUs answer a reset with OK, and keep their states or their clock."""
         driver, start = self.driver, self.start
         declared = self.description.default_experiment.step_size
-        runs = []
+        runs: list[Array] = []
         for _ in range(2):
             try:
                 if runs:

@@ -11,6 +11,7 @@ from cosim.errors import CallError
 from cosim.instance import Instance
 from cosim.integration import Span, integrate_alone, integrate_together
 from cosim.plan import Plan
+from cosim.trial import marked
 from estimators.model import Array, Batch, Interval
 
 
@@ -183,13 +184,11 @@ class ReferenceEngine:
                 self.driver.events += 1
 
     def _batch(self, values: Array) -> Batch:
-        failed = ~np.isfinite(values).all(axis=2)
-        if failed.any():
-            values[failed] = np.nan
-            if not self._explained:
-                self.last_failure = "The FMU gave a value that is not finite."
+        batch = marked(values)
+        if batch.failed.any() and not self._explained:
+            self.last_failure = "The FMU gave a value that is not finite."
         self._explained = False
-        return Batch(values, failed)
+        return batch
 
 
 class _NotFinite(CallError):

@@ -142,8 +142,10 @@ class ReplayRunner(Runner):
             )
             for i, point in enumerate(points[0])
         ]
-        if not places or (whole := self._whole(call, points, noise, mark, interval, places)):
-            return whole if places else call(self.engine, points, noise)
+        if not places:
+            return call(self.engine, points, noise)
+        if (whole := self._whole(call, points, noise, mark, interval, places)) is not None:
+            return whole
         answers = []
         for index, place in enumerate(places):
             own = None if noise is None else noise[:, index : index + 1]

@@ -17,7 +17,7 @@ from cosim.reference import ReferenceEngine
 from cosim.request import Request
 from cosim.runner import MakeEngine, Runner
 from cosim.substeps import whole_steps
-from cosim.trial import Unsound, Verdict, differ
+from cosim.trial import Unsound, Verdict, differ, marked
 from estimators.model import Array, Batch, Interval
 
 _MAX_SUBSTEPS = 1024
@@ -106,7 +106,7 @@ class SimulationRunner(Runner):
         self._now = place._replace(
             time=interval.end, states=values[0, 0, : len(place.states)].copy()
         )
-        return _batch(values)
+        return marked(values)
 
     def observe(self, points: Array, time: float, inputs: Array, noise: Array | None) -> Batch:
         place = self._place(points, time, np.ravel(inputs), noise)
@@ -116,7 +116,7 @@ class SimulationRunner(Runner):
             values[:] = self._driver.outputs()
         except CallError as error:
             values[:] = self._fail(error)
-        return _batch(values)
+        return marked(values)
 
     def rewind(self) -> None:
         self._now = None
@@ -200,9 +200,3 @@ class SimulationRunner(Runner):
         self._driver.note(error)
         self._reference.last_failure, self._failed = str(error), True
         return np.nan
-
-
-def _batch(values: Array) -> Batch:
-    failed = ~np.isfinite(values).all(axis=2)
-    values[failed] = np.nan
-    return Batch(values, failed)

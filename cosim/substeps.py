@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim.errors import ModelError
 from cosim.plan import Engine
-from cosim.trial import Verdict
+from cosim.trial import Verdict, marked
 from estimators.model import Array, Batch, Interval
 
 _CALIBRATION = tuple(2**power for power in range(9))
@@ -58,7 +58,7 @@ class Substepper:
             noise = None if disturbances is None else disturbances[run : run + 1]
             held = accurate and np.array_equal(own.inputs_start, own.inputs_end)
             values[run] = self._refine(points[run], own, noise, snapshot, first, held)
-        return Batch(values, np.isnan(values).any(axis=2))
+        return marked(values)
 
     def _refine(
         self,

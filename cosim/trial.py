@@ -15,7 +15,7 @@ from cosim.errors import CallError, ModelError, listing
 from cosim.instance import Instance
 from cosim.plan import Plan, Slot
 from cosim.request import Request
-from estimators.model import Array, Mask
+from estimators.model import Array, Batch, Mask
 
 Route = Literal["model-exchange", "co-simulation", "reset", "simulation"]
 Memory = Literal["none", "snapshots", "replay"]
@@ -99,6 +99,13 @@ def differ(
     with np.errstate(invalid="ignore"):
         near = np.abs(first - second) <= allowance + share * np.minimum(abs(first), abs(second))
     return np.asarray(~(near | (first == second) | (np.isnan(first) & np.isnan(second))))
+
+
+def marked(values: Array) -> Batch:
+    """Values (runs, points, width) as a batch, in which a point with any not finite has failed."""
+    failed = np.asarray(~np.isfinite(values).all(axis=2))
+    values[failed] = np.nan
+    return Batch(values, failed)
 
 
 def known_scales(request: Request, variables: Sequence[Variable], values: Array) -> Array:

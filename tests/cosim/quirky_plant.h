@@ -64,6 +64,7 @@ static int compute_rates(Plant *p, int protected) {
     double *r = p->s.real, x = r[X], v = r[V] / r[SIZE], dx, dv = -v;
     int mode = p->s.whole[MODE], status = trouble(p);
     if (status) return status;
+    if (is(p, "brittle") && fabs(x - 1) > 0.2) abort();
     if (!is(p, "stale-dependants")) r[W] = r[K] / r[M];
     if (is(p, "tank")) {
         if (x < 0 && is(p, "crashes-outside-get") && !protected) raise(SIGSEGV);

@@ -76,6 +76,13 @@ def test_a_branch_follows_a_moved_state_and_costs_no_memory(tmp_path, engine, wo
     np.testing.assert_allclose(moved, starts * np.exp(-above - 2 * (0.5 - above)), atol=2e-6)
 
 
+@pytest.mark.parametrize("interfaces", ["me", "cs"])
+def test_the_probe_outlives_an_fmu_that_aborts_far_from_its_start(tmp_path, interfaces):
+    with load(tmp_path, "valve brittle stale-after-derivatives", interfaces) as model:
+        moved = model.propagate(cloud([1, 0]), held(0, 0.1)).values
+    assert moved[0, 0, 0] == pytest.approx(np.exp(-0.1), rel=1e-5)
+
+
 def test_a_switch_in_time_costs_no_memory(tmp_path, engine):
     with load(tmp_path, "timer", engine=engine) as model:
         assert not model.has_memory
