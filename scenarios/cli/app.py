@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from scenarios.cli.build import build
+from scenarios.cli.init import init
 from scenarios.cli.inspect import inspect
 from scenarios.cli.listing import list_scenarios
 from scenarios.cli.run import run
@@ -39,6 +40,7 @@ def fmukf(
     and a log. To try it: fmukf run van-der-pol"""
 
 
+app.command()(init)
 app.command()(run)
 app.command()(tune)
 app.command()(stream)

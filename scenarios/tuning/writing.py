@@ -26,7 +26,7 @@ def tuned_text(scenario: Scenario, folder: Path, heading: str, remarks: Mapping[
     """The scenario for a file in `folder`. `remarks` go beside the entries that they are about."""
     document = copy.deepcopy(scenario.document)
     for table in [document, *_tables(document.get("variants"))]:
-        _move_paths(table, scenario.folder, folder)
+        move_paths(table, scenario.folder, folder)
     original = _OUR_HEADING.sub("", read_text(scenario.file)) if scenario.file else ""
     try:
         edited = tomlkit.parse(original)
@@ -57,7 +57,7 @@ def _tables(value: Any) -> Iterator[Document]:
     return (member for member in members if isinstance(member, dict))
 
 
-def _move_paths(document: Document, old: Path, new: Path) -> None:
+def move_paths(document: Document, old: Path, new: Path) -> None:
     """Keep every relative path pointing where it did."""
 
     def moved(path: Any) -> Any:
