@@ -157,11 +157,10 @@ class ContinuousEKF(Estimator[_Belief]):
                 table.append(table[-1] + (table[-1] - coarser) / (2**order - 1))
             if not previous:
                 continue
-            std = np.sqrt(estimate.diagonal(0, 1, 2))
-            unit = np.concatenate([std, np.ones((len(runs), 1))], axis=1)[:, :, None] * std[:, None]
-            slack = self.tolerance * unit + 1e-12 * np.abs(estimate)
-            settled = (np.abs(table[-1] - previous[-1]) <= slack).all(axis=(1, 2))
-            best = np.where(settled[:, None, None], table[-1], estimate)
+            error = _distance(table[-1], previous[-1], estimate)
+            settled = error <= self.tolerance
+            helped = settled | (error < _distance(estimate, previous[0], estimate))
+            best = np.where(helped[:, None, None], table[-1], estimate)
             done = settled | (parts == DIVISIONS[-1])
             repairs.append(count_among("unresolved_steps", done & ~settled, runs, len(found.mean)))
             if done.any():
@@ -251,6 +250,14 @@ def _part(interval: Interval, index: int, parts: int) -> Interval:
     stop = end if index + 1 == parts else start + high * (end - start)
     rise = last - first
     return Interval(start + low * (end - start), stop, first + low * rise, first + high * rise)
+
+
+def _distance(first: Array, second: Array, usual: Array) -> Array:
+    """How far apart two estimates are, beyond round-off, in the standard deviations of a third."""
+    std = np.sqrt(usual.diagonal(0, 1, 2))
+    unit = np.concatenate([std, np.ones((len(std), 1))], axis=1)[:, :, None] * std[:, None]
+    excess = np.abs(first - second) - 1e-12 * np.abs(usual)
+    return np.where(excess > 0, excess / unit, 0).max(axis=(1, 2))
 
 
 def _singular_values(matrices: Array) -> Array:
