@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 from cosim.errors import ModelError, SimulationError
 
 if TYPE_CHECKING:
+    from cosim.coupling.model import CoupledModel
+    from cosim.coupling.wiring import Part
     from cosim.description import Description, Variable
     from cosim.examination import Examination, examine
     from cosim.log import contained_output
@@ -18,9 +20,11 @@ if TYPE_CHECKING:
     from cosim.reading import describe
 
 _HOMES = {
+    "CoupledModel": "coupling.model",
     "Description": "description",
     "Examination": "examination",
     "FmuModel": "model",
+    "Part": "coupling.wiring",
     "Variable": "description",
     "contained_output": "log",
     "describe": "reading",
@@ -28,10 +32,12 @@ _HOMES = {
 }
 
 __all__ = [
+    "CoupledModel",
     "Description",
     "Examination",
     "FmuModel",
     "ModelError",
+    "Part",
     "SimulationError",
     "Variable",
     "contained_output",

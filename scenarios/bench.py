@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-import cosim
 from estimators import Constraints, Estimator, Gaussian, SetupError
 from estimators.model import Array
 from scenarios import uncertainty
 from scenarios.job import Job
+from scenarios.plant import Loaded
 
 
 class Bench:
@@ -20,7 +20,7 @@ class Bench:
 
     def __init__(self, job: Job, time: float, inputs: Sequence[float] | Array) -> None:
         self.job, self._time, self._inputs = job, float(time), np.array(inputs, dtype=float)
-        self._observers: dict[tuple[str, ...], cosim.FmuModel] = {}
+        self._observers: dict[tuple[str, ...], Loaded] = {}
         with ExitStack() as self._models:
             self.model = self._open(list(job.settings.measurements))
             self.prior = self._prior()
@@ -53,14 +53,14 @@ class Bench:
         except SetupError as error:
             raise self.job.scenario.fault(f"[estimators.{name}] {error}") from error
 
-    def observer(self, names: Sequence[str]) -> cosim.FmuModel:
+    def observer(self, names: Sequence[str]) -> Loaded:
         """The same model, loaded once more, with these variables as its outputs."""
         key = tuple(names)
         if key not in self._observers:
             self._observers[key] = self._open(key)
         return self._observers[key]
 
-    def _open(self, outputs: Sequence[str]) -> cosim.FmuModel:
+    def _open(self, outputs: Sequence[str]) -> Loaded:
         return self._models.enter_context(self.job.open(outputs, self._time, self._inputs.tolist()))
 
     def _prior(self) -> Gaussian:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-import cosim
 from estimators import Gaussian, Interval
 from estimators.model import Array
 from scenarios.bench import Bench
 from scenarios.job import Job
+from scenarios.plant import Loaded
 from scenarios.running import Running
 from scenarios.simulation_table import Controller
 
 
-def open_controller(job: Job, table: Controller, time: Array) -> cosim.FmuModel:
+def open_controller(job: Job, table: Controller, time: Array) -> Loaded:
     assert job.controller is not None
     return job.controller.open(
         states=None,
@@ -38,7 +38,7 @@ class Loop:
         self,
         bench: Bench,
         table: Controller,
-        model: cosim.FmuModel,
+        model: Loaded,
         time: Array,
         runs: range,
         shift: Array,

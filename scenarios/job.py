@@ -8,10 +8,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-import cosim
 from scenarios.loading import Scenario
 from scenarios.matching import controller_mismatches, model_mismatches, simulation_mismatches
-from scenarios.plant import Fmu, Plant
+from scenarios.plant import Fmu, Loaded, Plant
 from scenarios.schema import Settings, State
 
 
@@ -97,7 +96,7 @@ class Job:
         time: float,
         inputs: Sequence[float],
         fitted: Sequence[str] = (),
-    ) -> cosim.FmuModel:
+    ) -> Loaded:
         """Load the estimators' model, initialised at the first row's time and inputs.
 
         The `fitted` parameters follow the estimated ones in its state vector.

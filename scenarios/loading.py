@@ -17,6 +17,7 @@ from pydantic import ValidationError
 from scenarios.complaints import complaints
 from scenarios.errors import ScenarioError, suggest
 from scenarios.library import bundled_scenarios
+from scenarios.model_table import OF_SEVERAL
 from scenarios.schema import FORMAT, Input, Measurement, Parameter, Settings
 from scenarios.sensors import Sensor
 from scenarios.simulation_table import ControllerInput, TrueState
@@ -136,7 +137,7 @@ def key_path(document: Mapping[str, Any], dotted: str) -> list[str]:
         known = table if isinstance(table, Mapping) else {}
         spans = range(len(pieces), 0, -1)
         count = next((n for n in spans if ".".join(pieces[:n]) in known), 0)
-        if path[-1:] == ["names"]:
+        if path[-1:] in (["names"], ["connections"]):
             count = len(pieces)
         elif not count and path and path[-1] in _BY_VARIABLE:
             count = min(n for n in spans if n == len(pieces) or pieces[n] in _ENTRY_KEYS)
@@ -221,6 +222,8 @@ def _swap_model(document: Document, model: str) -> None:
     path = Path(model)
     if not path.is_dir() and not _declares(path, table.get("name")):
         table.pop("name", None)
+    for key in OF_SEVERAL:
+        table.pop(key, None)
     table["path"] = str(path.absolute()) if path.exists() or path.suffix else model
 
 

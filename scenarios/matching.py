@@ -98,7 +98,7 @@ def _numeric(plant: Plant) -> list[str]:
 
 def _real_among(plant: Plant, names: Collection[str]) -> list[str]:
     """The names that the model has. An FMU that declares no states may have any real as one."""
-    declared = plant.description.states or plant.table.states
+    declared = plant.layout.states or plant.table.states
     return [
         name
         for name, variable in plant.variables.items()
@@ -107,7 +107,7 @@ def _real_among(plant: Plant, names: Collection[str]) -> list[str]:
 
 
 def _own_table(table: str, plant: Plant) -> Faults:
-    own = plant.description.variables
+    own = plant.layout.variables
     yield from _unknown(f"{table} names:", plant.table.names.values(), plant, "a variable", own)
     yield from _unknown(
         f"{table} states:", plant.table.states or (), plant, "a variable", plant.variables

@@ -7,12 +7,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import cosim
 import fmus
+from cosim.coupling.wiring import Wiring
 from scenarios.errors import ScenarioError, suggest
 from scenarios.model_table import ModelTable, Source
+
+Loaded: TypeAlias = "cosim.FmuModel | cosim.CoupledModel"
 
 
 @dataclass(frozen=True)
@@ -78,36 +81,45 @@ class Plant:
     """What `[model]` stands for. Holds no native code, and so can be sent to another process."""
 
     table: ModelTable
-    fmu: Fmu
+    fmus: list[Fmu]
 
-    @classmethod
-    def of(cls, table: ModelTable, folder: Path) -> Plant:
-        return cls(table, Fmu.of(table, folder))
+    @staticmethod
+    def of(table: ModelTable, folder: Path) -> Plant:
+        if table.parts:
+            return CoupledPlant(table, [Fmu.of(table.part(name), folder) for name in table.parts])
+        return Plant(table, [Fmu.of(table, folder)])
+
+    @property
+    def fmu(self) -> Fmu:
+        """The FMU of a plant that has only one."""
+        (only,) = self.fmus
+        return only
 
     @property
     def description(self) -> cosim.Description:
         return self.fmu.description
+
+    @cached_property
+    def layout(self) -> cosim.Description | Wiring:
+        """The variables, states, inputs, outputs and parameters, by the model's own names."""
+        return self.description
 
     @property
     def label(self) -> str:
         """How messages call the model."""
         return self.fmu.build.name if self.fmu.build else self.description.path.name
 
-    @property
-    def fmus(self) -> list[Fmu]:
-        return [self.fmu]
-
     def record(self) -> dict[str, Any]:
         return self.fmu.record()
 
     def relocated(self, copies: Mapping[str, Path]) -> Plant:
         """The same plant, with each FMU at the path that `copies` gives for its hash."""
-        return replace(self, fmu=self.fmu.at(copies[self.description.sha256]))
+        return replace(self, fmus=[fmu.at(copies[fmu.description.sha256]) for fmu in self.fmus])
 
     @cached_property
     def variables(self) -> dict[str, cosim.Variable]:
         """Every variable by its own name, and by the scenario's where `names` gives another."""
-        own = self.description.variables
+        own = self.layout.variables
         return {**own, **{new: own[old] for new, old in self.table.names.items() if old in own}}
 
     def names_of(self, variables: Iterable[cosim.Variable]) -> list[str]:
@@ -117,11 +129,11 @@ class Plant:
 
     @property
     def inputs(self) -> list[str]:
-        return self.names_of(variable for variable in self.description.inputs if variable.numeric)
+        return self.names_of(variable for variable in self.layout.inputs if variable.numeric)
 
     @property
     def parameters(self) -> list[str]:
-        return self.names_of(self.description.parameters)
+        return self.names_of(self.layout.parameters)
 
     def states(self, listed: Iterable[str]) -> list[str]:
         """The states: first those `listed`, in that order, then the others by name.
@@ -130,7 +142,7 @@ class Plant:
         Where neither the FMU nor `[model] states` declares any, the listed ones are taken.
         """
         listed = list(listed)
-        declared = list(self.table.states or self.names_of(self.description.states) or listed)
+        declared = list(self.table.states or self.names_of(self.layout.states) or listed)
         first = [name for name in listed if name in declared]
         return first + sorted(set(declared) - set(first))
 
@@ -147,7 +159,7 @@ class Plant:
         disturbances: Sequence[str] = (),
         scales: Mapping[str, float] | None = None,
         simulate_only: bool = False,
-    ) -> cosim.FmuModel:
+    ) -> Loaded:
         """Load the model. The arguments are those of FmuModel, in the scenario's names."""
         table = self.table
 
@@ -160,8 +172,7 @@ class Plant:
         named: Any = own(states) if states else None
         if states and isinstance(table.states, dict):
             named = dict(zip(named, own(table.states[name] for name in states), strict=True))
-        return cosim.FmuModel(
-            self.description.path,
+        return self._load(
             states=named,
             inputs=own(inputs),
             outputs=own(outputs),
@@ -172,7 +183,48 @@ class Plant:
             start_time=start_time,
             initial_inputs=initial_inputs,
             tolerance=table.tolerance,
-            route=table.route,
-            engine=table.engine,
             simulate_only=simulate_only,
+        )
+
+    def _load(self, **options: Any) -> Loaded:
+        table = self.table
+        return cosim.FmuModel(
+            self.description.path, route=table.route, engine=table.engine, **options
+        )
+
+
+class CoupledPlant(Plant):
+    """`[model.parts]` with their connections. `fmus` is in the order of the parts."""
+
+    @property
+    def _parts(self) -> dict[str, Fmu]:
+        return dict(zip(self.table.parts, self.fmus, strict=True))
+
+    @cached_property
+    def layout(self) -> Wiring:
+        descriptions = {name: fmu.description for name, fmu in self._parts.items()}
+        named = {name: part.states for name, part in self.table.parts.items()}
+        return Wiring(descriptions, self.table.connections, named)
+
+    @property
+    def label(self) -> str:
+        return "the coupled model"
+
+    def record(self) -> dict[str, Any]:
+        parts = {name: fmu.record() for name, fmu in self._parts.items()}
+        joined = {
+            key: " + ".join(str(part[key]) for part in parts.values() if part[key]) or None
+            for key in self.fmus[0].record()
+        }
+        return {**joined, "parts": parts}
+
+    def _load(self, **options: Any) -> Loaded:
+        table, parts = self.table, {}
+        for name, fmu in self._parts.items():
+            keys = table.part(name).model_dump(
+                include={"step", "states", "tolerance", "route", "engine"}
+            )
+            parts[name] = cosim.Part(fmu.description.path, **keys)
+        return cosim.CoupledModel(
+            parts, table.connections, step=table.step, scheme=table.scheme, **options
         )

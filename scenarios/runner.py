@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import cosim
 from cosim import watch
 from estimators.model import Array
 from scenarios.bench import Bench
@@ -22,6 +21,7 @@ from scenarios.job import Job
 from scenarios.journal import Journal
 from scenarios.monte_carlo import Spread, checkpoint_path, run_study
 from scenarios.outputs import Columns, estimator_tables, planned_files, protect_inputs, study_tables
+from scenarios.plant import Loaded
 from scenarios.progress import Progress
 from scenarios.record import Outcome, Record
 from scenarios.result import Result
@@ -173,7 +173,7 @@ class Runner:
             self._journal.written([f"{stem}.csv" for stem in tables])
 
 
-def _with_model(record: Record, model: cosim.FmuModel) -> Record:
+def _with_model(record: Record, model: Loaded) -> Record:
     """Add how the model was driven, and what its compiler and its probe warned of."""
     driven: dict[str, Any] = {
         "route": model.route,

@@ -6,17 +6,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-import cosim
 from estimators import Interval, Samples
 from estimators.model import Array
 from scenarios.errors import RunError
 from scenarios.job import Job
+from scenarios.plant import Loaded
 
 
 class Running:
     """The states (runs, states) of a batch of runs. A run that fails is noted and reads NaN."""
 
-    def __init__(self, model: cosim.FmuModel, states: Array) -> None:
+    def __init__(self, model: Loaded, states: Array) -> None:
         self.model, self.states = model, states
         self.failures: dict[int, str] = {}
         if model.has_memory:
@@ -60,7 +60,7 @@ def intervals(
         yield Interval(start, end, before, after) if end > start else None
 
 
-def open_loop(model: cosim.FmuModel, start: Array, samples: Samples) -> Array:
+def open_loop(model: Loaded, start: Array, samples: Samples) -> Array:
     """The outputs (rows, outputs) of the model from `start`, driven by the samples' inputs."""
     plant = Running(model, np.array(start, dtype=float, ndmin=2))
     outputs = np.empty((len(samples), len(model.output_names)))
@@ -73,7 +73,7 @@ def open_loop(model: cosim.FmuModel, start: Array, samples: Samples) -> Array:
     return outputs
 
 
-def open_loop_variables(job: Job, samples: Samples) -> tuple[cosim.FmuModel, dict[str, Array]]:
+def open_loop_variables(job: Job, samples: Samples) -> tuple[Loaded, dict[str, Array]]:
     """Simulate the scenario's model on a log's inputs, from its start values and with no noise.
 
     Gives the model, closed, and the course of what is measured, reported, an output or a state.
@@ -83,7 +83,7 @@ def open_loop_variables(job: Job, samples: Samples) -> tuple[cosim.FmuModel, dic
     shown = [
         *settings.measurements,
         *job.derived,
-        *plant.names_of(plant.description.outputs),
+        *plant.names_of(plant.layout.outputs),
         *job.states,
     ]
     names = [name for name in dict.fromkeys(shown) if plant.variables[name].numeric]

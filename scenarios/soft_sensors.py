@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import cosim
 from estimators import Estimates, Samples, algebra
 from estimators.model import Array
 from scenarios.bench import Bench
+from scenarios.plant import Loaded
 from scenarios.running import intervals
 
 _SPREAD = math.sqrt(3)  # matches the kurtosis of a Gaussian, whatever the number of states
@@ -33,7 +33,7 @@ class SoftSensors:
     """
 
     def __init__(self, bench: Bench, names: Sequence[str]) -> None:
-        self._names, self._constraints = names, bench.constraints
+        self._names = names
         self._model = bench.observer(names) if names else None
         self._last: list[Array] = []  # the time, inputs and mean of the last row, as tables of one
         if self._model and self._model.has_memory:
@@ -80,15 +80,14 @@ class SoftSensors:
         assert self._model is not None
         root = algebra.root_of(covariance[None])
         centre = 1 + 3 / len(state)  # beta + kappa / n, for beta = 2 and kappa = 3 - n
-        for spread in (_SPREAD, 0.1, 0.001):  # drawn in where the model cannot be evaluated
+        # Points are drawn in where the model cannot be evaluated. Clipping would move the mean.
+        for spread in (_SPREAD, 0.1, 0.001):
             points, spreads = algebra.sigma_points(np.array(state, ndmin=2), root, spread)
-            if self._constraints is not None and spread == _SPREAD:
-                points = np.clip(points, self._constraints.lower, self._constraints.upper)
             values, failed = self._model.observe(points, float(time), inputs)
             if not failed.any():
                 mean, rows = algebra.moments(values, spreads, centre)
                 return mean[0], np.sqrt(np.square(rows[0]).sum(axis=0))
-        return np.nan, np.nan
+        return values[0, 0], np.nan
 
 
 def at_means(bench: Bench, names: Sequence[str], samples: Samples, mean: Array) -> Array:
@@ -108,7 +107,7 @@ def at_means(bench: Bench, names: Sequence[str], samples: Samples, mean: Array) 
 
 
 def _replay(
-    model: cosim.FmuModel, time: Array, inputs: Array, interpolation: Sequence[str], mean: Array
+    model: Loaded, time: Array, inputs: Array, interpolation: Sequence[str], mean: Array
 ) -> Iterator[int]:
     """Each row, while any run has a mean (runs, rows, states), with the model's memory up to it."""
     alive = ~np.isnan(mean).all(axis=(0, 2))

@@ -37,7 +37,7 @@ class TruePlant:
         }
         known = [*self.sensors, *job.estimated, *job.derived]
         if not settings.estimators:
-            known += [*plant.names_of(plant.description.outputs), *self.entries]
+            known += [*plant.names_of(plant.layout.outputs), *self.entries]
         self.outputs = [
             n for n in dict.fromkeys(known) if n in plant.variables and plant.variables[n].numeric
         ]

@@ -1,0 +1,1 @@
+"""Several FMUs, joined by named connections, as one model."""
