@@ -25,12 +25,11 @@ def needed(
     `installed` with a compiler, and last in fmukf's own. The version in a `uses` annotation
     chooses among several of one name.
     """
-    folders = [root.parent, *_modelica_path(), *installed, bundled_library().parent]
-    others = _shelf(folders)
-    chosen = _given(given, others)
+    far = [*_modelica_path(), *installed, bundled_library().parent]
+    chosen = _given(given, _shelf([root.parent, *far])) if given else {}
     # A given library's companions, such as ModelicaServices, lie beside it.
-    beside = _shelf(list(dict.fromkeys(path.parent for paths in chosen.values() for path in paths)))
-    shelf = beside | others | chosen
+    beside = dict.fromkeys(path.parent for paths in chosen.values() for path in paths)
+    shelf = _shelf([root.parent, *beside, *far]) | chosen
     loaded = dict.fromkeys(_top_classes(root), root)
     queue, warnings = [root], []
     for user in queue:

@@ -50,7 +50,8 @@ def script(source: Source, libraries: Sequence[Path], *, derivatives: bool = Tru
             f'  buildModelFMU({source.name}, version="2.0", fmuType="me_cs",'
             f" fileNamePrefix={literal(source.identifier)});",
             "end if;",
-            f"writeFile({literal(MESSAGES)}, getErrorString() + faults);\n",
+            "said := getErrorString();",  # as an argument, it would find the errors hidden
+            f"writeFile({literal(MESSAGES)}, said + faults);\n",
         ]
     )
 

@@ -14,6 +14,8 @@ from fmus.errors import CompilerError, SourceError
 from fmus.fingerprint import own_code
 from fmus.source import Source
 
+_STAND_IN = Path(__file__).resolve().with_name("embedded") / "Modelica.mo"
+_MOST_MESSAGES = 12
 _MESSAGE = re.compile(
     r"^(?:\[(?P<file>.*?):(?P<line>\d+):\d+-\d+:\d+:\w+\] )?"
     r"(?P<level>Error|Warning|Notification): ",
@@ -64,13 +66,13 @@ class OpenModelica:
         """Tell one installation from another by its files, since asking omc takes time."""
         files = [self.program.resolve(), *self.home.glob("lib/*/omc/libOpenModelicaCompiler.*")]
         stamps = [f"{file} {file.stat().st_size} {file.stat().st_mtime_ns}" for file in files]
-        here = Path(__file__)
-        return [*stamps, own_code(here, *sorted(here.parent.glob("omc_*.py")))]
+        return [*stamps, own_code(Path(omc_script.__file__))]
 
     def library_folders(self) -> list[Path]:
-        """Where `installPackage` puts libraries, and where older installers did."""
+        """Where `installPackage` puts libraries, where older installers did, and our stand-in."""
         user = Path(os.environ.get("APPDATA") or os.path.expanduser("~"))  # noqa: PTH111
-        return [user / ".openmodelica" / "libraries", self.home / "lib" / "omlibrary"]
+        installed = [user / ".openmodelica" / "libraries", self.home / "lib" / "omlibrary"]
+        return [*installed, _STAND_IN.parent]
 
     def compile(self, source: Source, libraries: Sequence[Path], fmu: Path) -> Compiled:
         """Build in a folder of our own naming: omc puts that path in shell commands unquoted."""
@@ -81,7 +83,7 @@ class OpenModelica:
             messages = self._run(folder, source, libraries)
             built = folder / f"{source.identifier}.fmu"
             if not built.is_file():
-                raise _failure(source, messages)
+                raise _failure(source, libraries, messages)
             shutil.copyfile(built, fmu)
             version = (folder / omc_script.VERSION).read_text(encoding="utf-8").strip()
         return Compiled(version, tuple(_warnings(messages)))
@@ -100,7 +102,7 @@ class OpenModelica:
         if not answer.is_file():
             raise CompilerError(
                 f"{self.program} stopped before it had built {source.name}. Check the installation"
-                f" with `omc --version`, or try --compiler embedded. It said:\n{_tail(printed)}"
+                f" with `omc --version`, or try --compiler embedded. It said:\n{_shortened(printed)}"
             )
         return _messages(answer.read_text(encoding="utf-8", errors="replace"))
 
@@ -125,10 +127,11 @@ def _warnings(messages: list[Message]) -> list[str]:
     return [message.text for message in messages if message.level != "Notification"]
 
 
-def _failure(source: Source, messages: list[Message]) -> Exception:
+def _failure(source: Source, libraries: Sequence[Path], messages: list[Message]) -> Exception:
     """A fault of the model is the user's; one in the C build or inside omc is the compiler's."""
     errors = [message.text for message in messages if message.level == "Error"]
-    report = "\n".join(_tail(error) for error in errors)
+    # It is the warnings that name the variables of an unbalanced model.
+    report = "\n".join(_shortened(text) for text in _warnings(messages)[-_MOST_MESSAGES:])
     if not errors:
         return CompilerError(f"OpenModelica did not build {source.name}, and gave no reason.")
     if any("Error building simulator" in error for error in errors):
@@ -137,8 +140,23 @@ def _failure(source: Source, messages: list[Message]) -> Exception:
         return CompilerError(
             f"OpenModelica could not compile the C code of {source.name}.{remedy}\n{report}"
         )
-    return SourceError(f"OpenModelica cannot build {source.name}:\n{report}")
+    return SourceError(
+        f"OpenModelica cannot build {source.name}:\n{report}{_library_hint(report, libraries)}"
+    )
 
 
-def _tail(text: str, lines: int = 20) -> str:
-    return "\n".join(text.strip().splitlines()[-lines:])
+def _library_hint(report: str, libraries: Sequence[Path]) -> str:
+    missing = re.search(r"(?:[Cc]lass|Import|Function|Variable) (\w+)\.\S+ not found", report)
+    if missing and missing[1] == "Modelica" and _STAND_IN in libraries:
+        return (
+            "\nThe Modelica Standard Library was not found. Run installPackage(Modelica) in "
+            "OpenModelica, or give the library's folder with --library or MODELICAPATH."
+        )
+    if missing and missing[1] != "Modelica":
+        return f"\nIf {missing[1]} is a library, give its folder with --library or MODELICAPATH."
+    return ""
+
+
+def _shortened(text: str) -> str:
+    lines = text.strip().splitlines()
+    return "\n".join(lines if len(lines) <= 25 else [*lines[:4], "...", *lines[-20:]])
