@@ -191,7 +191,7 @@ class _Layout:
             "entry_points": tuple(map(self._entry_point, names)),
             "co_simulation": stepped,
             "start": ("nothing", "restore", "reset").index(plan.start),
-            "derivatives_by_get": plan.derivatives_by_get and (stepped or bool(plan.derivatives)),
+            "derivatives_by_get": plan.derivatives_by_get,
             "outputs_need_derivatives": plan.outputs_need_derivatives,
             "time_events": plan.time_events,
             "step_events": plan.step_events,

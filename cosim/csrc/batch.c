@@ -16,10 +16,11 @@ bool engine_allocate(Engine *e) {
     e->cloud.stride = (plan->states + LANES - 1) / LANES * LANES;
     e->slopes = doubles(plan->knobs);
     e->wanted = doubles(plan->knobs);
+    e->ignored = doubles(plan->states + plan->outputs);
     e->instance.knobs = doubles(plan->knobs);
     e->instance.indicators = doubles(4 * plan->indicators);
     e->instance.signs = calloc(plan->indicators + 1, 1);
-    if (!(e->slopes && e->wanted && e->instance.knobs && e->instance.indicators &&
+    if (!(e->slopes && e->wanted && e->ignored && e->instance.knobs && e->instance.indicators &&
           e->instance.signs))
         return false;
     engine_forget(e);
@@ -27,7 +28,7 @@ bool engine_allocate(Engine *e) {
 }
 
 void engine_free(Engine *e) {
-    void *owned[] = {e->slopes, e->wanted, e->knobs, e->reached, e->jacobian.memory, e->cloud.memory,
+    void *owned[] = {e->slopes, e->wanted, e->ignored, e->knobs, e->reached, e->jacobian.memory, e->cloud.memory,
                      e->instance.knobs, e->instance.indicators, e->instance.signs,
                      e->instance.history};
     for (size_t k = 0; k < sizeof owned / sizeof *owned; k++) free(owned[k]);

@@ -23,7 +23,7 @@ static const double CAP_PER_SPREAD = 100, CAP_PER_MOTION = 3;
 
 bool cloud_reserve(Cloud *cloud, size_t rows) {
     double **singles[] = {&cloud->first_floor, &cloud->floor, &cloud->cap, &cloud->noise,
-                          &cloud->probe[0], &cloud->probe[1], &cloud->probe[2], &cloud->probe[3]};
+                          &cloud->probe[0], &cloud->probe[1], &cloud->probe[2]};
     const size_t single_count = sizeof singles / sizeof *singles;
     size_t doubles = (ROW_ARRAYS * rows + single_count) * cloud->stride + 4 * rows + LANES;
     free(cloud->memory);

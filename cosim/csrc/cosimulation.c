@@ -19,7 +19,7 @@ static bool do_step(Engine *e, double clock, double step) {
     if (e->halt == RUNNING && e->interrupted(e)) e->halt = INTERRUPTED; /* steps can be slow */
     if (halted(e)) return false;
     if (e->plan.derivatives_by_get && /* a failed assertion is an error here, a crash in the step */
-        !fmu_read(&e->fmu, &e->plan.state_port, e->cloud.probe[3]))
+        !fmu_read(&e->fmu, &e->plan.state_port, e->ignored))
         return refused(e);
     if (!fmu_do_step(&e->fmu, clock, step, &stopped)) return refused(e);
     e->fmu.spoiled |= stopped;

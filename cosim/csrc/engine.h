@@ -96,7 +96,7 @@ typedef struct {
     bool any_troubled;
     /* For each state: */
     double *first_floor, *floor, *cap, *noise; /* see cloud.c */
-    double *probe[4];                          /* scratch; the last is for values that nobody reads */
+    double *probe[3];                          /* scratch */
 } Cloud;
 
 typedef struct {
@@ -109,7 +109,7 @@ typedef struct {
 } Jacobian;
 
 typedef struct {
-    int order, nodes;
+    int order, nodes, steps;
     bool fades;               /* errors were credited with fading */
     double times[MOST_ORDER]; /* of the nodes, the newest first */
     double errors[3];         /* of the attempt at one order less, at this order and at one more */
@@ -144,6 +144,7 @@ typedef struct Engine {
     Jacobian jacobian;
     Adams adams;
     double *knobs, *slopes, *wanted; /* of each point at the start; per unit of time; scratch */
+    double *ignored;                 /* for values that are read only to have them computed */
     double *reached;                 /* how far each point has come */
     bool knobs_vary;                 /* between the job's points, or with time */
     uint64_t evaluations, events;

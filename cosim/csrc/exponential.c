@@ -21,6 +21,9 @@ static const double DOUBT = 0.07, DOUBT_WHEN_CHECKED = 0.01;
 static const double LASTING_SHARE = 0.03;
 /* How far the leader may move, as a share, while J is trusted to say how errors fade. */
 static const double TRUSTED_MOTION = 0.3;
+/* The estimates are several times too large, which only pays where many steps' errors add up. So
+ * the first steps may exceed the tolerance by this factor. */
+static const double FIRST_SLACK = 3;
 
 enum { NO_RUNG = -100000 };
 
@@ -256,6 +259,9 @@ double exponential_step(Engine *e, int rung, double end, double left) {
     estimate_rows(e, &attempt, order, error_operator(e, &attempt, order), 0, cloud->rows);
     double error = cloud_error(e, false, attempt.checked);
     if (left > 0 || error > 1) compare_orders(e, &attempt, error);
+    const double slack = larger(1, FIRST_SLACK - e->adams.steps / 4.0);
+    for (int k = 0; k < 3; k++) e->adams.errors[k] /= slack;
+    error /= slack;
     if (e->plan.indicators) check = larger(check, waviness(e, &attempt));
     for (int k = 0; k < 3; k++) e->adams.errors[k] = larger(e->adams.errors[k], check);
 
@@ -289,6 +295,7 @@ void exponential_accept(Engine *e, double end) {
     SWAP(double *, cloud->paths[0], cloud->spare);
     adams->times[0] = end;
     adams->nodes = nodes;
+    adams->steps++;
 }
 
 /* The last correction may have taken a row out of the FMU's domain unseen, so that every step fails.

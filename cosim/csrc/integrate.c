@@ -5,6 +5,7 @@
 
 enum {
     MOST_ATTEMPTS = 500000, /* for one point between two times that are fixed in advance */
+    MOST_FAILURES = 300,    /* attempts on which the FMU failed */
     PATIENCE = 100,         /* attempts before the hardest points have to leave a cloud */
 };
 
@@ -30,7 +31,8 @@ static bool dismiss_hindrances(Engine *e, Control *control, long attempts) {
 static bool give_up(Engine *e, const Control *control, long attempts) {
     Cloud *cloud = &e->cloud;
     bool stalled = !(control->wanted > 8 * DBL_EPSILON * cloud->time + 1e-24 * e->job.span);
-    if (!stalled && attempts < MOST_ATTEMPTS && !halted(e)) return false;
+    bool tired = attempts >= MOST_ATTEMPTS || control->failures >= MOST_FAILURES;
+    if (!stalled && !tired && !halted(e)) return false;
     e->fmu.watch->time = clock_at(&e->job, cloud->time);
     if (cloud->alone && !cloud->any_troubled && !halted(e))
         fail(e, stalled ? "the step size fell to nothing, as it does where a solution is singular"

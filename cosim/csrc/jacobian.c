@@ -37,28 +37,39 @@ static double reach_of(const Engine *e, size_t state, double step) {
 }
 
 /* result = |J| v. Gives the largest result[i] / sizes[i]. */
-static double absolute_product(const Engine *e, const double *v, double *result) {
+VECTORISED
+static double absolute_product(const Engine *e, const double *v, double *restrict result,
+                               const double *sizes) {
     const Cloud *cloud = &e->cloud;
     double largest = 0;
     memset(result, 0, cloud->size * sizeof(double));
     for (size_t j = 0; j < cloud->size; j++)
         for (size_t i = 0; i < cloud->size; i++)
             result[i] += fabs(e->jacobian.matrix[j * cloud->stride + i]) * v[j];
-    for (size_t i = 0; i < cloud->size; i++)
-        largest = larger(largest, result[i] / e->jacobian.sizes[i]);
+    for (size_t i = 0; i < cloud->size; i++) largest = larger(largest, result[i] / sizes[i]);
     return largest;
 }
 
-static void measure(Engine *e) {
+/* The radius by power iteration. For the norm, a small state that others drive counts as large as
+ * they make it, which brings the norm near the radius and saves squarings. */
+static void measure(Engine *e, double step) {
     Jacobian *jacobian = &e->jacobian;
+    const double *sizes = jacobian->sizes;
     double *v = e->cloud.probe[0], *product = e->cloud.probe[1];
-    double growth = jacobian->norm = absolute_product(e, jacobian->sizes, product), previous = 0;
+    double growth = absolute_product(e, sizes, product, sizes), previous = 0;
     for (int round = 0; round < 4 && growth > 0; round++) {
         for (size_t i = 0; i < e->cloud.size; i++) v[i] = product[i] / growth;
         previous = growth;
-        growth = absolute_product(e, v, product);
+        growth = absolute_product(e, v, product, sizes);
     }
     jacobian->radius = sqrt(growth * previous);
+    const double goal = 1.2 * larger(jacobian->radius, 0.1 / step);
+    copy(v, sizes, e->cloud.size);
+    jacobian->norm = INFINITY;
+    for (int round = 0; round < 8 && jacobian->norm > 1.2 * goal; round++) {
+        jacobian->norm = smaller(jacobian->norm, absolute_product(e, v, product, v));
+        for (size_t i = 0; i < e->cloud.size; i++) v[i] = larger(v[i], 1.1 * product[i] / goal);
+    }
 }
 
 /* A forward difference, or a backward one where the FMU fails, or else zero. */
@@ -101,7 +112,7 @@ bool take_jacobian(Engine *e, double step) {
         jacobian->sizes[j] = reach_of(e, j, step);
         if (evaluated) take_column(e, j, rates, jacobian->matrix + j * cloud->stride);
     }
-    if (evaluated) measure(e);
+    if (evaluated) measure(e, step);
     if (!evaluated || !(jacobian->norm < 1e150)) {
         memset(jacobian->matrix, 0, cloud->size * cloud->stride * sizeof(double));
         jacobian->norm = jacobian->radius = 0;

@@ -12,8 +12,11 @@
 
 static const double SERIES_NORM = 0.5;   /* the largest norm at which the series is summed */
 static const double SERIES_ERROR = 1e-9;
-static const double STORE_BYTES = 256e6; /* beyond this, low rungs are dropped and made again */
 static const int FEWEST_RUNGS = 4;
+
+#ifndef STORE_BYTES
+#define STORE_BYTES 256e6 /* beyond this, low rungs are dropped and made again when needed */
+#endif
 
 static size_t matrix_size(const Ladder *ladder) { return ladder->size * ladder->stride; }
 
@@ -95,7 +98,7 @@ void ladder_start(Ladder *ladder, size_t size, size_t stride, const double *jaco
     ladder->capacity = (int)fmax(FEWEST_RUNGS, fmin(MOST_RUNGS, fitting));
 }
 
-/* Have the rungs from `low` to `high` in store, at most FEWEST_RUNGS. False without memory. */
+/* Have the rungs from `low` to `high` in store, at most `capacity`. False without memory. */
 bool ladder_reach(Ladder *ladder, int low, int high) {
     if (ladder->low > ladder->high || low < ladder->low) {
         while (ldexp(ladder->unit, low) * ladder->norm > SERIES_NORM) low--;

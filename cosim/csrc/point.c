@@ -51,13 +51,16 @@ static bool read_variables(Engine *e, const Port *port, double *values) {
 }
 
 static bool compute_derivatives(Engine *e, double *f) {
-    if (e->plan.derivatives_by_get) return read_variables(e, &e->plan.derivative_port, f);
+    if (e->plan.derivatives_by_get && e->plan.derivative_port.count)
+        return read_variables(e, &e->plan.derivative_port, f);
     return fmu_get_vector(&e->fmu, GET_DERIVATIVES, f, e->plan.states) || refused(e);
 }
 
-/* Meet a failed assertion in the one call that survives it, before any other can. */
+/* Have the FMU compute in the one call that survives a failed assertion and leaves nothing stale. */
 static bool try_safely(Engine *e) {
-    return !e->plan.derivatives_by_get || compute_derivatives(e, e->cloud.probe[3]);
+    const Plan *plan = &e->plan;
+    const Port *port = plan->derivative_port.count ? &plan->derivative_port : &plan->output_port;
+    return !plan->derivatives_by_get || read_variables(e, port, e->ignored);
 }
 
 bool read_derivatives(Engine *e, double *f) {
@@ -68,7 +71,7 @@ bool read_derivatives(Engine *e, double *f) {
 
 bool read_outputs(Engine *e, double *y) {
     tick(e);
-    if (e->plan.outputs_need_derivatives && !compute_derivatives(e, e->cloud.probe[3]))
+    if (e->plan.outputs_need_derivatives && !compute_derivatives(e, e->ignored))
         return false;
     return read_variables(e, &e->plan.output_port, y) &&
            (all_finite(y, e->plan.outputs) || fail(e, "an output is not finite"));

@@ -96,7 +96,7 @@ void accept_step(Engine *e, Control *control) {
 static void become_stiff(Engine *e, Control *control) {
     const double left = control->until - e->cloud.time;
     if (!take_jacobian(e, left)) return;
-    double parts = ceil(larger(11, left * e->jacobian.radius / 1.5));
+    double parts = ceil(larger(11, left * e->jacobian.radius / 2));
     while (parts < 1e9 && !(fmod(parts, 2) && fmod(parts, 3) && fmod(parts, 5) && fmod(parts, 7))) parts++;
     control->wanted = left / smaller(parts, 1e20);
     control->stiff = control->was_stiff = true;
