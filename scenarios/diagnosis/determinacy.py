@@ -12,7 +12,7 @@ from scenarios.diagnosis.findings import Finding, counted, listed, rounded
 from scenarios.diagnosis.information import Information
 
 _NEGLIGIBLE = 0.01  # of a combination's largest term
-_DESCRIBED = 3  # combinations
+_MOST_TERMS = 8
 
 
 def determinacy_findings(case: Case) -> Iterator[Finding]:
@@ -104,8 +104,13 @@ def _involved(combinations: list[dict[str, float]]) -> list[str]:
 
 
 def _unnoticed(case: Case, combinations: list[dict[str, float]], values: dict[str, float]) -> str:
-    changes = [_change(case, combination, values) for combination in combinations[:_DESCRIBED]]
-    return f"The measurements would look the same {'; or '.join(changes)}."
+    """The simplest combinations, as many as a sentence can carry."""
+    simplest = sorted(combinations, key=len)[:3]
+    while len(simplest) > 1 and sum(map(len, simplest)) > _MOST_TERMS:
+        simplest.pop()
+    changes = "; or ".join(_change(case, combination, values) for combination in simplest)
+    lead = "The" if len(simplest) == len(combinations) else "For example, the"
+    return f"{lead} measurements would look the same {changes}."
 
 
 def _change(case: Case, combination: dict[str, float], values: dict[str, float]) -> str:

@@ -83,15 +83,15 @@ def _channels(case: Case, channels: Sequence[int]) -> str:
 def _lies_with_sensor(case: Case, event: Event) -> bool:
     """Whether to blame the sensor.
 
-    If the plant could have caused the event, or no other sensor bears witness, a filter that has
-    gone astray looks much the same. Then the filter must have been sound for a while before.
+    If a wrong state could have caused the event, or no other sensor bears witness, a filter that
+    has gone astray looks much the same. Then the filter must have been sound for a while before.
     """
     sensors = len(case.sensors)
     if event.channel >= sensors:
         return False
-    ambiguous = max(event.rivals, default=0) >= sensors
-    if sensors > 1 and not ambiguous:
+    if sensors > 1 and not event.like_wrong_state:
         return True
+    ambiguous = max(event.rivals, default=0) >= sensors
     if (ambiguous and event.shape == RAMP) or (sensors == 1 and _jumping_inputs(case, event.row)):
         return False
     before = case.standardised(event.channel)[: max(event.row - case.settled.start, 0)]
@@ -182,10 +182,12 @@ def _growth(case: Case, sensor: int) -> tuple[float, int, float]:
     total = np.cumsum(np.minimum(squares, 25.0))  # so that a few outliers count for little
     split = np.arange(_FEWEST, len(rows) - _FEWEST)
     before, after = total[split - 1] / split, (total[-1] - total[split - 1]) / (len(rows) - split)
-    growth = np.maximum(after / np.maximum(before, 1.0), 1.0)
-    ratios = (len(rows) - split) * (growth - 1 - np.log(growth))
-    best = int(ratios.argmax())
-    if before[best] > 2 or growth[best] < 3:
+    whole = len(rows) * np.log(total[-1] / len(rows))
+    ratios = whole - split * np.log(before) - (len(rows) - split) * np.log(after)
+    best = int(np.where(after > 3 * np.maximum(before, 1.0), ratios, 0.0).argmax())
+    later = values[rows[split[best] :]]
+    scattered = later[1:] @ later[:-1] < 0.3 * (later @ later)  # a smooth error is no noise
+    if not (scattered and before[best] < 2 and after[best] > 3 * max(before[best], 1.0)):
         return 0.0, 0, 1.0
     factor = np.sqrt(squares[split[best] :].mean() / max(before[best], 1e-12))
     return float(ratios[best]), case.settled.start + int(rows[split[best]]), float(factor)

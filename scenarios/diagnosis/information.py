@@ -26,20 +26,27 @@ _COARSER = 10
 _STARTS = 3  # places in a sweep from which a change of the states is followed
 _UNSEEN = 0.1  # ten times a state's size would be lost in the noise
 _FORGOTTEN = 0.05  # what one step leaves of a change that is too fast to matter
-_LOOK_EVERY = 10
+_LOOKS = (5, 15, 40, 100, 200)  # steps after which a sweep may find its work done
 
 
 @dataclass
 class Probe:
-    """Follows unit changes of some unknowns. `root` is R with RᵀR the information on them."""
+    """Follows unit changes of some unknowns. `rows` are what is kept of E."""
 
     effect: Array  # (states, unknowns), on the error of the filter
-    root: Array
+    rows: list[Array]
     after_one_step: Array | None = None
 
     @classmethod
     def of(cls, effect: Array) -> Probe:
-        return cls(effect, np.zeros((effect.shape[1],) * 2))
+        return cls(effect, [np.zeros((effect.shape[1],) * 2)])
+
+    @property
+    def root(self) -> Array:
+        """The square matrix R with RᵀR = EᵀE."""
+        if len(self.rows) > 1:
+            self.rows = [np.linalg.qr(np.concatenate(self.rows), mode="r")]
+        return self.rows[0]
 
     def blind(self, limit: float) -> Array:
         """The directions (any, unknowns) in which a unit change shows less than `limit` stds."""
@@ -53,9 +60,6 @@ class Probe:
             return blind
         _, left, mixes = np.linalg.svd(self.after_one_step @ blind.T, full_matrices=False)
         return mixes[left > _FORGOTTEN] @ blind
-
-    def add(self, rows: Array) -> None:
-        self.root = np.linalg.qr(np.concatenate([self.root, rows]), mode="r")
 
 
 class Information:
@@ -135,7 +139,7 @@ class Information:
                 covariance = covariance + self._of_states(
                     np.diag((self._leeway / case.scales) ** 2)
                 )
-            if place % _LOOK_EVERY == 0 and len(self.states) <= 5 * (place + _LOOK_EVERY):
+            if place in _LOOKS:
                 if any(not len(probe.blind(_UNSEEN)) for probe in of_states):
                     self.blind_states, of_states = self.blind_states[:0], []
                 if not len(self.blind_states) and not len(of_parameters.blind(1.0)):
@@ -146,7 +150,7 @@ class Information:
             if len(blind) == len(self.blind_states) > 0:
                 self.fades |= bool(np.linalg.norm(probe.effect @ blind.T, 2) < 0.5)
         # The rest of the log is taken to be as telling as this part.
-        self._total.add(of_parameters.root * np.sqrt(case.end / (rows.stop - rows.start)))
+        self._total.rows.append(of_parameters.root * np.sqrt(case.end / (rows.stop - rows.start)))
 
     def _path(self, rows: range) -> Iterator[tuple[Array, Local | None, Local | None, bool]]:
         """For each row: how many readings it stands for, h, f, and whether the path restarts.
@@ -194,6 +198,6 @@ def _update(probes: list[Probe], covariance: Array, outputs: Local, counts: Arra
     white = whitener(spread)
     for probe in probes:
         seen = slopes @ probe.effect
-        probe.add(white @ seen)
+        probe.rows.append(white @ seen)
         probe.effect = probe.effect - gain @ seen
     return covariance

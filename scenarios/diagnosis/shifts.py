@@ -21,13 +21,17 @@ _STANDS_OUT = 10.0  # times the misfit that is left unexplained
 
 @dataclass(frozen=True)
 class Event:
-    """`channel` counts the sensors, then the states. `rivals` are channels that fit as well."""
+    """`channel` counts the sensors, then the states. `rivals` are channels that fit as well.
+
+    `like_wrong_state` says that a one-off error in a state is among those.
+    """
 
     shape: int
     row: int
     channel: int
     rivals: tuple[int, ...]
     from_start: bool
+    like_wrong_state: bool
     size: float = 0.0
     ratio: float = 0.0
 
@@ -76,7 +80,8 @@ def _likeliest(ratios: Array, sensors: int, first: int) -> Event:
     rivals = [
         int(other) for other in np.flatnonzero(ratios.max(axis=(0, 1)) > near) if other != channel
     ]
-    return Event(shape, row, channel, tuple(rivals), from_start=row <= first)
+    like_wrong_state = bool(ratios[PULSE, :, sensors:].max() > near)
+    return Event(shape, row, channel, tuple(rivals), row <= first, like_wrong_state)
 
 
 def _fit(columns: Array, innovations: Array) -> tuple[Array, Array]:

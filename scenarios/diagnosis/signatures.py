@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from estimators.model import Array
+from estimators.model import Array, Mask
 from scenarios.diagnosis.case import Case
 from scenarios.diagnosis.linear import Linearisation, Local, kalman_update, whitener
 
@@ -147,18 +147,16 @@ def _covariance_before(case: Case, row: int) -> Array:
 def _whitened(case: Case, window: slice, linearised: Array) -> tuple[Array, Array]:
     """Each row's whitening matrix, zero for what is not judged, and the whitened innovations.
 
-    A reading that the gate rejected counts, as if it had lain on the gate.
+    What the gate rejected counts only as part of a spell: a lone outlier has been dealt with.
     """
     estimates = case.estimates
     innovation, std = estimates.innovation[window], estimates.innovation_std[window]
     there = ~np.isnan(innovation) & (std > 0)
     there[: max(case.settled.start - window.start, 0)] = False
-    gate = case.bench.job.settings.estimators[case.name].gate
-    if gate:
-        clipped = np.clip(innovation, -gate * std, gate * std)
-        innovation = np.where(estimates.used[window], innovation, clipped)
-    else:
-        there &= estimates.used[window]
+    rejected = there & ~estimates.used[window]
+    there &= ~rejected
+    if case.bench.job.settings.estimators[case.name].gate:
+        there |= _lasting(rejected, there | rejected)
     if estimates.innovation_covariance is None:
         factor = std / np.sqrt(linearised.diagonal(0, 1, 2))
         covariance = linearised * factor[:, :, None] * factor[:, None, :]
@@ -167,3 +165,13 @@ def _whitened(case: Case, window: slice, linearised: Array) -> tuple[Array, Arra
     pairs = there[:, :, None] & there[:, None, :]
     white = whitener(np.where(pairs, covariance, np.eye(there.shape[1]))) * pairs
     return white, np.einsum("kmn,kn->km", white, np.where(there, innovation, 0.0))
+
+
+def _lasting(marked: Mask, measured: Mask) -> Mask:
+    """The marked readings (rows, sensors) that have at least two more among their neighbours."""
+    lasting = np.zeros_like(marked)
+    for sensor in np.flatnonzero(marked.any(axis=0)):
+        rows = np.flatnonzero(measured[:, sensor])
+        near = np.convolve(marked[rows, sensor], np.ones(7))[3:-3]
+        lasting[rows, sensor] = marked[rows, sensor] & (near >= 3)
+    return lasting

@@ -40,10 +40,13 @@ class Panel:
         self, title: str, x_label: str, y_label: str, *, height: float = 1.9, log: bool = False
     ) -> None:
         from matplotlib.figure import Figure
+        from matplotlib.ticker import MaxNLocator
 
         self.title, self._height, self._log = title, height, log
         self.figure = Figure()
         self.axes = self.figure.add_axes((0, 0, 1, 1))
+        for axis, most in ((self.axes.xaxis, 6), (self.axes.yaxis, 4 + int(height))):
+            axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))  # ticks are slow
         self.axes.set_xlabel(shortened(x_label, 60))
         self.axes.set_ylabel(shortened(y_label, int(17 * height)))
         self.limits = Limits()
