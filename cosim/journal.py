@@ -59,8 +59,8 @@ class Journal:
     def __len__(self) -> int:
         return len(self._events)
 
-    def places(self, count: int) -> list[Place]:
-        return [event.place for event in self._events[:count]]
+    def places(self) -> list[Place]:
+        return [event.place for event in self._events]
 
     def cut(self, count: int) -> None:
         """Forget all but the first events."""

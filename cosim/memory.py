@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import islice, takewhile
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -21,7 +22,7 @@ from estimators.model import Array, Batch, Interval
 KEPT_TIMES = 1024
 """How many committed times an estimator can look back."""
 
-_HEADER = struct.Struct("<4sd")
+_HEADER = struct.Struct("<dQ")
 
 Mark = TypeVar("Mark")
 
@@ -32,28 +33,45 @@ class Timeline(Generic[Mark]):
     def __init__(self, time: float, mark: Mark, release: Callable[[Mark], None]) -> None:
         self.start, self._release = time, release
         self._marks = {time: mark}
+        self._depth = 0
 
     @property
     def latest(self) -> float:
         return next(reversed(self._marks))
 
     def find(self, time: float) -> Mark | None:
-        if time in self._marks:
-            return self._marks[time]
-        nearest = min(self._marks, key=lambda known: abs(known - time))
-        return self._marks[nearest] if abs(nearest - time) <= 1e-13 * abs(time) else None
+        if time not in self._marks:
+            nearest = min(self._marks, key=lambda known: abs(known - time))
+            if abs(nearest - time) > 1e-13 * abs(time):
+                return None
+            time = nearest
+        later = takewhile(lambda known: known > time, reversed(self._marks))
+        self._depth = max(self._depth, sum(1 for _ in later))
+        return self._marks[time]
 
-    def add(self, interval: Interval, mark: Mark) -> None:
+    def recent(self) -> list[tuple[float, Mark]]:
+        """The commits that a checkpoint needs: as far back as anybody has looked."""
+        return list(self._marks.items())[1:][-self._depth - 2 :]
+
+    def add(self, start: float, end: float, mark: Mark) -> None:
         """A commit from an earlier time replaces what followed that time."""
-        self.cut(interval.start)
-        self._marks[interval.end] = mark
+        self.cut(start)
+        self._marks[end] = mark
         if len(self._marks) > KEPT_TIMES:
-            times = iter(self._marks)
-            self._release(self._marks.pop((next(times), next(times))[1]))
+            self._release(self._marks.pop(next(islice(self._marks, 1, None))))
+
+    def take_up(self, marks: list[tuple[float, Mark]]) -> None:
+        """Append what `recent` gave."""
+        self._marks.update(marks)
+        self._depth = max(self._depth, len(marks) - 2)
 
     def cut(self, time: float) -> None:
         while self.latest > max(time + 1e-13 * abs(time), self.start):
             self._release(self._marks.popitem()[1])
+
+    def clear(self) -> None:
+        self.cut(self.start)
+        self._depth = 0
 
     def unknown(self, name: str, time: float) -> SimulationError:
         return SimulationError(
@@ -63,14 +81,20 @@ class Timeline(Generic[Mark]):
         )
 
 
-def pack(kind: bytes, time: float, content: bytes) -> bytes:
-    return _HEADER.pack(kind, time) + content
+def pack(kind: bytes, parts: Iterable[tuple[float, bytes]]) -> bytes:
+    """Four bytes that name the kind of memory, then each part with a number and its length."""
+    return kind + b"".join(_HEADER.pack(number, len(part)) + part for number, part in parts)
 
 
-def unpack(kind: bytes, memory: bytes, name: str) -> tuple[float, bytes]:
-    if len(memory) < _HEADER.size or memory[:4] != kind:
+def unpack(kind: bytes, memory: bytes, name: str) -> list[tuple[float, bytes]]:
+    parts, offset = [], len(kind)
+    while memory.startswith(kind) and offset + _HEADER.size <= len(memory):
+        number, length = _HEADER.unpack_from(memory, offset)
+        offset += _HEADER.size + length
+        parts.append((number, memory[offset - length : offset]))
+    if not memory.startswith(kind) or offset != len(memory):
         raise ModelError(f"The saved memory was not made by {name} on this route. Start anew.")
-    return _HEADER.unpack_from(memory)[1], memory[_HEADER.size :]
+    return parts
 
 
 class SnapshotRunner(Runner):
@@ -129,37 +153,36 @@ class SnapshotRunner(Runner):
                 f"{self.name} fails along the estimate from t = {interval.start:g} to "
                 f"{interval.end:g}. {self.engine.last_failure} {self.instance.log.take()}".strip()
             )
-        self._timeline.add(interval, self.instance.save())
+        self._timeline.add(interval.start, interval.end, self.instance.save())
         if not self.verdict.serialises:
             inputs = np.ravel(interval.inputs_start), np.ravel(interval.inputs_end)
             row = np.concatenate(([interval.start, interval.end], state, *inputs), dtype="<f8")
             self._commits += row.tobytes()
 
     def rewind(self) -> None:
-        self._timeline.cut(-np.inf)
+        self._timeline.clear()
         self._commits.clear()
 
     def save_memory(self) -> bytes:
-        time = self._timeline.latest
-        if self.verdict.serialises:
-            return pack(b"STAT", time, self.instance.serialise(self.snapshot_at(time)))
-        return pack(b"COMM", time, bytes(self._commits))
+        if not self.verdict.serialises:
+            return pack(b"COMM", [(0.0, bytes(self._commits))])
+        marks = self._timeline.recent()
+        return pack(b"STAT", [(time, self.instance.serialise(state)) for time, state in marks])
 
     def load_memory(self, memory: bytes) -> None:
-        time, content = unpack(b"STAT" if self.verdict.serialises else b"COMM", memory, self.name)
+        parts = unpack(b"STAT" if self.verdict.serialises else b"COMM", memory, self.name)
         self.rewind()
         if self.verdict.serialises:
-            if time > self._timeline.start:
-                since = Interval(self._timeline.start, time, np.empty(0), np.empty(0))
-                try:
-                    self._timeline.add(since, self.instance.deserialise(content))
-                except CallError as error:
-                    raise ModelError(f"{self.name} refuses the saved memory. {error}") from error
+            try:
+                self._timeline.take_up([(t, self.instance.deserialise(part)) for t, part in parts])
+            except CallError as error:
+                raise ModelError(f"{self.name} refuses the saved memory. {error}") from error
             return
         cuts = np.cumsum((1, 1, len(self.plan.scales), len(self.plan.inputs)))
-        for row in np.frombuffer(content, "<f8").reshape(-1, self._row):
-            start, end, state, first, last = np.split(row, cuts)
-            self.commit(state, Interval(start.item(), end.item(), first, last))
+        for _, part in parts:
+            for row in np.frombuffer(part, "<f8").reshape(-1, self._row):
+                start, end, state, first, last = np.split(row, cuts)
+                self.commit(state, Interval(start.item(), end.item(), first, last))
 
     def _begin_at(self, time: float) -> None:
         driver, start = self._driver, self.verdict.start

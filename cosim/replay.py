@@ -92,31 +92,31 @@ class ReplayRunner(Runner):
                 f"{self.name} fails along the estimate from t = {interval.start:g} to "
                 f"{interval.end:g}. {error}"
             ) from error
-        self._timeline.add(interval, _Mark(len(self._journal), span.at(span.length, states)))
+        reached = _Mark(len(self._journal), span.at(span.length, np.array(states)))
+        self._timeline.add(interval.start, interval.end, reached)
 
     def rewind(self) -> None:
-        self._timeline.cut(-np.inf)
+        self._timeline.clear()
         self._journal.cut(0)
         self._held = None
 
     def save_memory(self) -> bytes:
-        mark = self._mark(self._timeline.latest)
-        places = [*self._journal.places(mark.events), mark.place]
-        rows = [np.concatenate(((place.time,), *place[1:]), dtype="<f8") for place in places]
-        return pack(b"EVNT", self._timeline.latest, np.array(rows).tobytes())
+        """The journal's places, then each recent mark's with its number of events."""
+        marks = [(mark.events, _flat([mark.place])) for _, mark in self._timeline.recent()]
+        return pack(b"EVNT", [(0.0, _flat(self._journal.places())), *marks])
 
     def load_memory(self, memory: bytes) -> None:
-        time, content = unpack(b"EVNT", memory, self.name)
+        parts = [(int(n), self._places(part)) for n, part in unpack(b"EVNT", memory, self.name)]
         self.rewind()
+        self._journal.take_up(parts[0][1])
+        self._timeline.take_up([(place.time, _Mark(n, place)) for n, (place,) in parts[1:]])
+
+    def _places(self, flat: bytes) -> list[Place]:
         cuts = np.cumsum([1, *map(len, self.verdict.start[1:])])
         rows = (
-            np.split(row, cuts[:-1]) for row in np.frombuffer(content, "<f8").reshape(-1, cuts[-1])
+            np.split(row, cuts[:-1]) for row in np.frombuffer(flat, "<f8").reshape(-1, cuts[-1])
         )
-        *events, last = (Place(moment.item(), *values) for moment, *values in rows)
-        self._journal.take_up(events)
-        if time > self._timeline.start:
-            since = Interval(self._timeline.start, time, last.inputs, last.inputs)
-            self._timeline.add(since, _Mark(len(events), last))
+        return [Place(time.item(), *values) for time, *values in rows]
 
     def close(self) -> None:
         self._journal.close()
@@ -224,3 +224,8 @@ class ReplayRunner(Runner):
             self._journal.rebuild(mark.events, parameters)
         self._journal.stand_at(mark.place, parameters)
         self._held = wanted
+
+
+def _flat(places: list[Place]) -> bytes:
+    rows = [np.concatenate(([place.time], *place[1:])) for place in places]
+    return np.array(rows, dtype="<f8").tobytes()

@@ -134,12 +134,16 @@ def test_co_simulation_that_cannot_keep_hysteresis_stops(tmp_path, words):
 @pytest.mark.parametrize("words", ["", "no-serialising", "no-snapshots"])
 def test_memory_goes_through_a_checkpoint(tmp_path, words):
     with load(tmp_path, f"sampled {words}") as model:
-        reached = follow_sampled(model, range(16))
+        earlier = follow_sampled(model, range(12))
+        reached = follow_sampled(model, range(12, 16), *earlier)
+        model.observe(cloud([0, 0]), 0.2 * 12, NO_INPUTS)
         memory = model.save_memory()
     with load(tmp_path, f"sampled {words}") as model:
         with pytest.raises(ModelError, match="saved memory"):
             model.load_memory(b"something else altogether")
         model.load_memory(memory)
+        seen = model.observe(cloud([0, 0]), 0.2 * 12, NO_INPUTS).values
+        assert seen.item() == pytest.approx(earlier[1], abs=1e-5)
         follow_sampled(model, range(16, 22), *reached)
 
 
