@@ -71,7 +71,9 @@ def _warden(omc: str, script: Path, how: str) -> None:
     threading.Thread(target=_await_callers_end, args=(script.parent,), daemon=True).start()
     try:
         arguments = ["--interactive=zmq", "-z=fmukf"] if how == "server" else [script.name]
-        process = subprocess.Popen([omc, "--locale=C", *arguments], stdin=subprocess.DEVNULL)
+        # With no number of processors, omc starts a hundred C compilers at once.
+        command = [omc, "--locale=C", f"-n={min(os.cpu_count() or 1, 16)}", *arguments]
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
         if how == "server":
             threading.Thread(target=_send, args=(script,), daemon=True).start()
         if status := process.wait():
