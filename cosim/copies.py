@@ -35,7 +35,10 @@ def find_copies(instance: Instance, request: Request, verdict: Verdict) -> list[
         if slots is None or (slots and variable.slot in disturbed):
             return None
         copies.append(slots)
-    return copies
+    together = verdict.trial.parameters.copy()
+    for index, (_, place) in enumerate(changed_parameters(request, verdict.trial)):
+        together[index] = place.parameters[index]
+    return copies if search.matches(together, copies) else None  # k m is a copy of k while m is 1
 
 
 def with_copies(request: Request, copies: list[list[Slot]]) -> Request:
@@ -82,7 +85,10 @@ class _Search:
         if not self._acts(changed, [Setting(slot, value) for slot in slots]):
             return None
         for factor in (1.0, *_FACTORS):
-            if within(variable, factor * value) and not self._match(index, factor * value, slots):
+            parameters = changed.parameters.copy()
+            parameters[index] *= factor
+            copies = [[]] * index + [slots]
+            if within(variable, parameters[index]) and not self.matches(parameters, copies):
                 return None
         return slots
 
@@ -97,12 +103,13 @@ class _Search:
         base, truth, written = tours
         return bool(differ(base, truth).any()) and not differ(written, truth, share=1e-7).any()
 
-    def _match(self, index: int, value: float, copies: list[Slot]) -> bool:
-        place = self._place._replace(parameters=self._place.parameters.copy())
-        place.parameters[index] = value
+    def matches(self, parameters: Array, copies: list[list[Slot]]) -> bool:
+        """Whether writing the parameters and their copies leaves every value as a reset does."""
+        place = self._place._replace(parameters=parameters)
         if (truth := self._read(place)) is None:
             return True
-        written = self._read(self._place, place, [Setting(slot, value) for slot in copies])
+        pairs = zip(copies, parameters, strict=False)
+        written = self._read(self._place, place, [Setting(s, x) for own, x in pairs for s in own])
         return written is not None and not differ(written, truth, 1e-12, 1e-7).any()
 
     def _read(
