@@ -1,11 +1,10 @@
 """Where the equations and statements of a source text begin and end.
 
-This finds keywords and brackets, for `detours` to work with. It is no parser, and is shown only
-text that rumoca has parsed.
+This finds keywords and brackets, for the guards and detours around rumoca. It is no parser.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from fmus import outline
@@ -25,6 +24,7 @@ _AFTER_SECTION = re.compile(
 )
 
 Stretch = tuple[int, int]
+Edit = tuple[Stretch, str]
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,16 @@ class Clause:
     whole: Stretch
     inner: Stretch
     """The condition, or the equation without its annotation and semicolon."""
+
+
+def edited(text: str, edits: Iterable[Edit]) -> str:
+    """The text with some stretches replaced. What follows them stays on its line."""
+    pieces, position = [], 0
+    for (start, end), new in sorted(edits):
+        lost_lines = text.count("\n", start, end) - new.count("\n")
+        pieces += [text[position:start], new, "\n" * lost_lines]
+        position = end
+    return "".join([*pieces, text[position:]])
 
 
 def outermost(code: str, start: int, end: int) -> Iterator[re.Match[str]]:
@@ -57,8 +67,8 @@ def split(code: str, stretch: Stretch, separator: str) -> list[Stretch]:
 def bracketed(code: str, start: int) -> Stretch:
     """The inside of the first round bracket from `start` on."""
     opening = code.index("(", start)
-    closing = next(token for token in outermost(code, opening, len(code)) if token[0] == ")")
-    return opening + 1, closing.start()
+    closings = (token.start() for token in outermost(code, opening, len(code)) if token[0] == ")")
+    return opening + 1, next(closings, len(code))
 
 
 def section(code: str, position: int) -> Iterator[Clause]:

@@ -37,6 +37,16 @@ def steps(name: str) -> list[str | int] | None:
     ]
 
 
+def reference(name: str) -> Node:
+    """The expression that is this variable."""
+    return {"VarRef": {"name": {"name": name}, "subscripts": []}}
+
+
+def identifiers(name: str) -> tuple[str, ...]:
+    """`a[2].b` as `("a", "b")`."""
+    return tuple(step for step in steps(name) or [name] if isinstance(step, str))
+
+
 class Declarations:
     """Adds the declared variables to a model, still without their values."""
 
@@ -93,7 +103,7 @@ class Declarations:
 
     def _is_top_level(self, name: str) -> bool:
         """Declared in the model itself, or in a connector or record that is."""
-        first, *rest = [step for step in steps(name) or [name] if isinstance(step, str)]
+        first, *rest = identifiers(name)
         holders = ("top_level_connectors", "top_level_input_components", "record_instances")
         return not rest or any(first in self.tree[key] for key in holders)
 
@@ -103,7 +113,8 @@ class Declarations:
         canonical = self.tree["effective_types"][str(node["type_id"])]["canonical_type"]
         if canonical not in _BUILT_IN_TYPES:
             title = self.tree["variable_type_names"].get(name)
-            raise self.model.unsupported(node["source_span"], f"the type {title} of {name}")
+            feature = f"external objects, or whatever else the {title} {name} is"
+            raise self.model.unsupported(node["source_span"], feature)
         return _BUILT_IN_TYPES[canonical]
 
     def _literals(self, name: str) -> tuple[str, tuple[str, ...]] | None:

@@ -14,9 +14,9 @@ from collections.abc import Iterable, Iterator
 
 from fmus import outline
 from fmus.embedded import clauses
-from fmus.embedded.clauses import Clause, Stretch
+from fmus.embedded.clauses import Clause, Edit, Stretch
 from fmus.embedded.declarations import SWITCH
-from fmus.embedded.staging import BOUNDARY, masked
+from fmus.embedded.staging import BOUNDARY, extents, masked
 
 MARK = "fmukf carries "
 _SECTION = re.compile(r"\b(initial\s+)?(equation|algorithm)\b|'(?:[^'\\\n]|\\.)+'")
@@ -26,25 +26,16 @@ _REFERENCE = re.compile(
 _CONSTANT = re.compile(r"\bconstant\s+[\w.]+\s+(\w+)")
 _CALL = re.compile(r"\b(?!(?:der|pre)\b)\w+\s*\(")
 
-Edit = tuple[Stretch, str]
-
 
 def rewrite(text: str, names: set[str], sources: Iterable[str]) -> str:
     """`names` are those that rumoca has complained of, and `sources` all the model's texts."""
     constants = {name for source in sources for name in _CONSTANT.findall(masked(source))}
     for name in sorted(names & constants):  # the fields of a package's record are not found
         fields = re.finditer(rf"(?<![\w.])((?:\w+\.)*{name})((?:\.\w+)+)", masked(text))
-        text = _edited(text, [(found.span(), f"(({found[1]}){found[2]})") for found in fields])
-    return _edited(text, _Rewriter(text).edits(names))
-
-
-def _edited(text: str, edits: Iterable[Edit]) -> str:
-    pieces, position = [], 0
-    for (start, end), new in sorted(edits):
-        lost_lines = text.count("\n", start, end) - new.count("\n")
-        pieces += [text[position:start], new, "\n" * lost_lines]
-        position = end
-    return "".join([*pieces, text[position:]])
+        text = clauses.edited(
+            text, [(found.span(), f"(({found[1]}){found[2]})") for found in fields]
+        )
+    return clauses.edited(text, _Rewriter(text).edits(names))
 
 
 class _Rewriter:
@@ -69,13 +60,8 @@ class _Rewriter:
                 yield from self._function(owner, header)
 
     def _class_at(self, position: int) -> re.Match[str] | None:
-        enclosing: list[re.Match[str]] = []
-        for found in BOUNDARY.finditer(self.code, 0, position):
-            if found["opened"] and not found["short"]:
-                enclosing.append(found)
-            elif enclosing and found["closed"] == enclosing[-1]["opened"]:
-                enclosing.pop()
-        return enclosing[-1] if enclosing else None
+        starts = (start for start, end in extents(self.code) if start <= position < end)
+        return BOUNDARY.match(self.code, next(starts, position))
 
     def _function(self, owner: re.Match[str], header: re.Match[str]) -> Iterator[Edit]:
         """Begin with `outputs := self(inputs); return;`, which has all the right types."""
@@ -166,7 +152,8 @@ class _Rewriter:
             uses = rf"(?<![\w.']){index}\b"
             new = f"{self.switch}_{index}"
             cargo = [
-                _edited(c, ((f.span(), new) for f in re.finditer(uses, masked(c)))) for c in cargo
+                clauses.edited(c, ((f.span(), new) for f in re.finditer(uses, masked(c))))
+                for c in cargo
             ]
         if what == "end for":
             self.inner.pop()

@@ -7,14 +7,24 @@ import contextlib
 import json
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import rumoca
 
 from fmus import outline
-from fmus.embedded import carried, complaints, detours, pinning, staging
+from fmus.embedded import (
+    carried,
+    complaints,
+    detours,
+    folding,
+    modifiers,
+    packages,
+    pinning,
+    records,
+    staging,
+)
 from fmus.embedded.model import Model, Span
 from fmus.errors import CompilerError
 from fmus.source import main_file
@@ -33,6 +43,8 @@ class Flat:
     name: str
     tree: dict[str, Any]
     files: dict[int, tuple[str, str]]
+    structural: tuple[str, ...] = ()
+    """The parameters that are built into it."""
 
     def locate(self, span: Span) -> str:
         """`file:line`, or the model's name for what has no place in the source."""
@@ -75,7 +87,9 @@ class _Job:
         self.mains = [
             copy for copy, file in self.originals.items() if file in map(main_file, roots)
         ]
-        self.texts = {copy: copy.read_text(encoding="utf-8") for copy in self.originals}
+        self.texts = {
+            copy: modifiers.normalised(copy.read_text(encoding="utf-8")) for copy in self.originals
+        }
         if STAND_IN in roots:
             self.texts = {copy: _current_names(text) for copy, text in self.texts.items()}
         self.pins: pinning.Pins = {}
@@ -84,14 +98,27 @@ class _Job:
 
     def flat(self) -> Flat:
         flat = first = self._accepted()
+        structural: set[str] = set()
         while True:
-            model = Model(self.name, flat.locate)
-            pins = pinning.needed(flat.tree, (text for _, text in flat.files.values()), model)
+            given, model = modifiers.Given(flat.files), Model(self.name, flat.locate)
+            given.refuse_lost(flat.tree, model)
+            given.bind_copies(flat.tree)
+            structural |= folding.structural(flat.tree, flat.files)
+            names = tuple(name for name in flat.tree["variables"] if name in structural)
+            pins, frozen = pinning.needed(flat.tree, names, model)
             if pins.keys() <= self.pins.keys():
-                flat.tree["model_description"] = first.tree["model_description"]
-                return flat
+                break
             self.pins |= pins
+            structural |= frozen
             flat = self._accepted()
+        packages.refuse_doubtful(flat.files, model)
+        if records.are_handed_down(flat.tree, self.texts.values()):
+            self.texts = {copy: records.with_tracers(text) for copy, text in self.texts.items()}
+            records.bind(
+                flat.tree, self._accepted().tree, given, names, Model(self.name, flat.locate)
+            )
+        flat.tree["model_description"] = first.tree["model_description"]
+        return replace(flat, structural=names)
 
     def write(self, change: Callable[[str], str]) -> None:
         for copy, text in self.texts.items():

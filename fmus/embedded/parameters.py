@@ -1,45 +1,17 @@
 """Parameters and attributes: their values, and which parameters a user of the FMU may set."""
 
 import math
-import re
 from collections.abc import Callable, Iterable
 
 import casadi as ca
 
-from fmus import outline
 from fmus.embedded import arrays, symbolic
 from fmus.embedded.arrays import Value
 from fmus.embedded.declarations import Declarations, Node
 from fmus.embedded.model import PARAMETERS, Equation, Role, Scalar, Variable
 from fmus.embedded.scope import Scope
 
-_SUBSCRIPT = re.compile(r"\[[^][]*\]")
 _ATTRIBUTES = {"start": "start", "nominal": "nominal", "min": "minimum", "max": "maximum"}
-# rumoca does not report the parameters that it evaluates in `Part part if condition;` or in
-# `fixed = condition`. Every other `if` comes to a `then` before it comes to a semicolon.
-_EVALUATED = re.compile(
-    r"\bif\b((?:(?!\b(?:then|if|annotation)\b)[^;])*+)(?:;|annotation)|\bfixed\s*=([^,;]*)"
-)
-
-
-def structural(tree: Node, sources: Iterable[str]) -> list[str]:
-    """The variables whose values rumoca has, or may have, built into the flat model."""
-    plain = {name: _SUBSCRIPT.sub("", name) for name in tree["variables"]}
-    known = set(plain.values())
-    reported = set()
-    for selection in tree.get("parameter_branch_selections", []):
-        for scopes in selection["references"]:  # the names that one reference may mean
-            names = [_SUBSCRIPT.sub("", name) for name in scopes]
-            reported.add(next((name for name in names if name in known), names[0]))
-    words = {
-        word
-        for text in sources
-        for found in _EVALUATED.finditer(outline.code(text))
-        for word in outline.split(found[1] or found[2] or "")
-    }
-    return [
-        name for name, bare in plain.items() if bare in reported or outline.split(bare)[-1] in words
-    ]
 
 
 class Parameters:
@@ -121,9 +93,9 @@ class Parameters:
                 self.freeze(variable.binding)
         return result
 
-    def settle(self, sources: Iterable[str]) -> None:
+    def settle(self, structural: Iterable[str]) -> None:
         """Decide each parameter's role, and give the dependent ones their equations."""
-        for name in structural(self.declarations.tree, sources):
+        for name in structural:
             for variable in self.declarations.scalars[name]:
                 if variable.role is Role.PARAMETER:
                     self.freeze(variable.symbol)

@@ -13,26 +13,25 @@ from fmus import outline
 from fmus.embedded import arrays
 from fmus.embedded.declarations import Node
 from fmus.embedded.expressions import Interpreter
-from fmus.embedded.model import Model
-from fmus.embedded.parameters import structural
+from fmus.embedded.model import Model, Role
 from fmus.embedded.scope import Scope
 
 Pins = dict[tuple[str, ...], str]
 """Modelica values by the parts of a name, of which an array of components ends in `[]`."""
 
 
-def needed(tree: Node, sources: Iterable[str], model: Model) -> Pins:
-    """The structural parameters that a modifier hands down from another of the same name."""
+def needed(tree: Node, structural: Iterable[str], model: Model) -> tuple[Pins, set[str]]:
+    """The structural parameters handed down under the same name, and all that they depend on."""
     nodes = tree["variables"]
     names = [
         name
-        for name in structural(tree, sources)
+        for name in structural
         if nodes[name]["binding_from_modification"]
         and "Parameter" in nodes[name]["variability"]
         and _parts(name)[-1] in _referred_to(nodes[name]["binding"])
     ]
     if not names:
-        return {}
+        return {}, set()
     reader = Interpreter(tree, model)
     pins: Pins = {}
     for name in names:
@@ -40,7 +39,7 @@ def needed(tree: Node, sources: Iterable[str], model: Model) -> Pins:
         if pins.setdefault(_parts(name), value) != value:
             feature = f"an array of components whose structure differs, as it does in {name}"
             raise model.unsupported(nodes[name]["source_span"], feature)
-    return pins
+    return pins, {reader.declarations.owner[each] for each in model.having(Role.CONSTANT)}
 
 
 def modifier(pins: Pins, prefix: str = "") -> str:

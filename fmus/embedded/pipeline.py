@@ -70,7 +70,7 @@ def translate(flat: frontend.Flat) -> Schedule:
     model = Model(flat.name, flat.locate)
     reader = Interpreter(flat.tree, model)
     equations.read(reader)
-    reader.parameters.settle(text for _, text in flat.files.values())
+    reader.parameters.settle(flat.structural)
     simplify(model)
     return Schedule(model, reader.parameters.default)
 

@@ -98,10 +98,12 @@ class Routines:
         if into is self.start and size > _LARGEST_WRITTEN_OUT:
             lines = self.printer.statements(targets, values) + self._jacobian_by_columns(step)
         else:
-            jacobian = step.jacobian()
+            values, jacobian = step.expanded()
             entries = zip(*jacobian.sparsity().get_triplet(), strict=True)
             targets += (f"j[{row * size + column}]" for row, column in entries)
             lines = self.printer.statements(targets, values + jacobian.nonzeros(), hoist=hoist)
+        last = next(at for at, line in enumerate(lines) if line.startswith(f"r[{size - 1}] ="))
+        lines.insert(last + 1, "if (!j) return;")
         residual = self._define(into, "residual", "double *v, double *r, double *j", lines)
         hints = [hint for tear in step.tears for hint in _hints(tear)]
         fields = ("start", "nominal", "min", "max")

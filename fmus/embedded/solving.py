@@ -39,14 +39,15 @@ class Step:
     def outputs(self) -> list[Variable]:
         return [*self.tears, *self.assignments]
 
-    def jacobian(self) -> ca.SX:
-        """Of the residuals by the tear variables."""
+    def expanded(self) -> tuple[list[Scalar], ca.SX]:
+        """The assigned values and residuals in the tear variables alone, and the Jacobian."""
+        values = symbolic.column(list(self.assignments.values()))
         residuals = symbolic.column(self.residuals)
         if self.assignments:
-            inner = [symbolic.column([variable.symbol for variable in self.assignments])]
-            values = [symbolic.column(list(self.assignments.values()))]
-            residuals = ca.substitute_inplace(inner, values, [residuals], False)[1][0]
-        return ca.jacobian(residuals, symbolic.column([tear.symbol for tear in self.tears]))
+            inner = symbolic.column([variable.symbol for variable in self.assignments])
+            (values,), (residuals,) = ca.substitute_inplace([inner], [values], [residuals], False)
+        jacobian = ca.jacobian(residuals, symbolic.column([tear.symbol for tear in self.tears]))
+        return [*values.nonzeros(), *residuals.nonzeros()], jacobian
 
 
 def solve(
@@ -190,7 +191,7 @@ class _Tearing:
 
 def _is_singular(system: System, step: Step) -> bool:
     """Whether a linear loop has no unique solution, whatever the values of its coefficients."""
-    jacobian = step.jacobian()
+    _, jacobian = step.expanded()
     used = system.model.used_by(jacobian)
     if any(variable.discrete for variable in used):
         return False

@@ -19,10 +19,10 @@ _NOT_CODE = re.compile(
 _PREFIXES = (
     "redeclare|replaceable|final|inner|outer|encapsulated|partial|expandable|pure|impure|operator"
 )
-_KINDS = "model|block|class|package|function|record|connector|type|operator"
+KINDS = "model|block|class|package|function|record|connector|type|operator"
 BOUNDARY = re.compile(
     rf"\bend\s+(?P<closed>{outline.IDENTIFIER})\s*;"
-    rf"|\b(?P<prefixes>(?:(?:{_PREFIXES})\s+)*)(?P<kind>{_KINDS})\s+(?:extends\s+)?"
+    rf"|\b(?P<prefixes>(?:(?:{_PREFIXES})\s+)*)(?P<kind>{KINDS})\s+(?:extends\s+)?"
     rf"(?P<opened>{outline.IDENTIFIER})(?P<short>\s*=)?"
     r"|'(?:[^'\\\n]|\\.)+'"
 )
@@ -31,6 +31,11 @@ BOUNDARY = re.compile(
 def masked(text: str) -> str:
     """The text with blanks in the place of its comments and strings."""
     return _NOT_CODE.sub(lambda found: found[1] or " " * len(found[0]), text)
+
+
+def in_bytes(text: str) -> str:
+    """With one character for each byte, so that positions are those of rumoca's spans."""
+    return text.encode().decode("latin-1")
 
 
 @dataclass(eq=False)
@@ -138,6 +143,16 @@ def _classes(code: str) -> list[_Class]:
             if is_plain and open_[-1][0].is_package:
                 open_[-1][0].members.append(part)
     return top.members if len(open_) == 1 else []
+
+
+def extents(code: str) -> Iterator[tuple[int, int]]:
+    """Where each class begins and ends, inner ones first."""
+    open_: list[re.Match[str]] = []
+    for found in BOUNDARY.finditer(code):
+        if found["opened"] and not found["short"]:
+            open_.append(found)
+        elif open_ and found["closed"] == open_[-1]["opened"]:
+            yield open_.pop().start(), found.end()
 
 
 def _left_out(part: _Class) -> Iterator[_Class]:

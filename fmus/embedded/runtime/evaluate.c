@@ -135,7 +135,7 @@ static int differentiate_loop(Instance *m, const Loop *loop, Tangent tangent)
         s.point[i] = m->v[loop->slots[i]];
         m->rates[loop->slots[i]] = 0;
     }
-    visit(&s, s.point);
+    visit(&s, s.point, 1);
     tangent(m->v, m->rates, s.residuals);
     if (is_exact(&s)) return 1;
     if (!linearise(&s)) return fail(m, "At time %.15g %s have no derivative.", m->v[TIME], loop->names);

@@ -33,7 +33,8 @@ typedef struct {
 typedef struct {
     int size, linear;
     const int *slots;
-    /* Sets the loop's other variables, the residuals and the nonzeros of their Jacobian, by rows. */
+    /* Sets the loop's other variables, the residuals and, unless `j` is NULL, the nonzeros of
+     * their Jacobian by rows. */
     void (*residual)(double *v, double *r, double *j);
     void (*hints)(const double *v, Hint *h);
     const char *names;

@@ -20,7 +20,7 @@ REFUSALS = [
     ),
     Refusal("model NoLibrary Buildings.Room room; end NoLibrary;", ("Buildings.Room", "--library")),
     Refusal(
-        "model TooFew Real x, inflow, outflow; equation der(x) = 1; inflow + outflow = x; end TooFew;",
+        "model TooFew Real inflow, outflow; equation inflow + outflow = time; end TooFew;",
         ("1 equation too few", "inflow", "outflow"),
     ),
     Refusal(
@@ -79,7 +79,7 @@ REFUSALS = [
     ),
     Refusal("model Delay Real x = time, y = delay(x, 0.1); end Delay;", ("delay()",), valid=True),
     Refusal(
-        "model AtTheEnd discrete Real t; equation when terminal() then t = time; end when; end AtTheEnd;",
+        "model Last Real t; equation when terminal() then t = time; end when; end Last;",
         ("terminal()",),
         valid=True,
     ),
