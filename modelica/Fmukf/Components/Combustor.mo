@@ -7,7 +7,7 @@ model Combustor "Burns H2, CH4 and CO adiabatically, completely if there is oxyg
     annotation(Placement(transformation(extent = {{-110, -60}, {-90, -40}})));
   Interfaces.GasOutlet outlet "Flue gas"
     annotation(Placement(transformation(extent = {{90, -10}, {110, 10}})));
-  Real T(unit = "K", start = 1400, nominal = 1000) "Outlet temperature";
+  Real T(unit = "K", start = 1440, nominal = 1000) "Outlet temperature";
 protected
   Real feed[7](each unit = "mol/s") "Flows in";
   Real burn[7](each unit = "mol/s") "Change that complete combustion makes";

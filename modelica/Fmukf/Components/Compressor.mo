@@ -44,6 +44,6 @@ equation
     Polygon(points = {{-100, 100}, {100, 40}, {100, -40}, {-100, -100}, {-100, 100}},
       fillColor = {185, 215, 245}, fillPattern = FillPattern.Solid),
     Text(extent = {{-180, -152}, {180, -108}}, textString = "%name")}), Documentation(info = "<html>
-<p>Speed lines fall all the way to zero flow: surge is not modelled. A real machine would surge near <code>phi</code> = 0.8.</p>
+<p>Speed lines fall all the way to zero flow: surge is not modelled.</p>
 </html>"));
 end Compressor;

@@ -19,27 +19,28 @@ partial model Flowsheet "The SOFC/GT hybrid and its 14 sensors; a subclass comma
   output Real P_generator(unit = "kW") "Generator power";
   Real efficiency(unit = "1") "Power delivered over the lower heating value of the fuel";
   Real stackShare(unit = "1") "The stack's share of the power delivered";
+  // Start values on ports are first guesses near the design point, for whichever a compiler iterates on.
   FuelSupply fuel "Fuel supply"
     annotation(Placement(transformation(extent = {{-160, 90}, {-140, 110}})));
   Ejector ejector "Anode recycle and mixer"
     annotation(Placement(transformation(extent = {{-120, 90}, {-100, 110}})));
   PreReformer reformer(steadyStart = steadyStart) "Pre-reformer"
     annotation(Placement(transformation(extent = {{-85, 77.5}, {-55, 107.5}})));
-  Duct feed(G = 1e-3) "From the pre-reformer to the anode"
+  Duct feed(G = 1e-3, inlet(n(start = 13.2))) "From the pre-reformer to the anode"
     annotation(Placement(transformation(extent = {{-40, 90}, {-20, 110}})));
   Radiation radiation "From the stack to the pre-reformer"
     annotation(Placement(transformation(extent = {{-40, 115}, {-20, 135}})));
   Stack stack(steadyStart = steadyStart, TAmbient = intake.T) "Fuel cell stack"
     annotation(Placement(transformation(extent = {{-5, 62.5}, {45, 112.5}})));
-  Splitter splitter "Takes the recycle from the anode gas"
+  Splitter splitter(inlet(n(start = 15.5))) "Takes the recycle from the anode gas"
     annotation(Placement(transformation(extent = {{60, 90}, {80, 110}})));
-  Duct offGas(G = 6e-4) "From the anode to the combustor"
+  Duct offGas(G = 6e-4, inlet(n(start = 5.46))) "From the anode to the combustor"
     annotation(Placement(transformation(extent = {{90, 90}, {110, 110}})));
-  Combustor combustor "Combustor"
+  Combustor combustor(air(p(start = 3.888e5), n(start = 42.1))) "Combustor"
     annotation(Placement(transformation(extent = {{130, 70}, {150, 90}})));
   Intake intake "Air intake"
     annotation(Placement(transformation(extent = {{-160, -60}, {-140, -40}})));
-  Compressor compressor "Compressor"
+  Compressor compressor(outlet(p(start = 4.05e5), T(start = 461))) "Compressor"
     annotation(Placement(transformation(extent = {{-124, -65}, {-94, -35}})));
   BlowOffValve blowOff "Air blow-off"
     annotation(Placement(transformation(extent = {{-110, -20}, {-90, 0}})));
@@ -51,9 +52,9 @@ partial model Flowsheet "The SOFC/GT hybrid and its 14 sensors; a subclass comma
     annotation(Placement(transformation(extent = {{-160, 35}, {-140, 55}})));
   Shaft shaft(steadyStart = steadyStart) "Shaft of the gas generator"
     annotation(Placement(transformation(extent = {{-75, -60}, {-55, -40}})));
-  Turbine hpt(area = 0.00282) "High-pressure turbine"
+  Turbine hpt(area = 0.00282, inlet(p(start = 3.81e5), n(start = 47))) "High-pressure turbine"
     annotation(Placement(transformation(extent = {{5, -65}, {-25, -35}})));
-  Turbine lpt(area = 0.00412) "Low-pressure turbine"
+  Turbine lpt(area = 0.00412, inlet(p(start = 2.25e5), T(start = 1300)), outlet(T(start = 1110))) "Low-pressure turbine"
     annotation(Placement(transformation(extent = {{45, -65}, {75, -35}})));
   Alternator alternator "Alternator"
     annotation(Placement(transformation(extent = {{100, -60}, {120, -40}})));

@@ -9,11 +9,11 @@ model HeatExchanger "Counterflow recuperator: each stream leaves at the temperat
   parameter Real TCold_start(unit = "K") = 1063.7683 "TCold at the start";
   Interfaces.GasInlet hotInlet "Hot stream in"
     annotation(Placement(transformation(extent = {{90, 40}, {110, 60}})));
-  Interfaces.GasOutlet hotOutlet "Hot stream out"
+  Interfaces.GasOutlet hotOutlet(T(start = THot_start)) "Hot stream out"
     annotation(Placement(transformation(extent = {{-110, 40}, {-90, 60}})));
   Interfaces.GasInlet coldInlet "Cold stream in"
     annotation(Placement(transformation(extent = {{-110, -60}, {-90, -40}})));
-  Interfaces.GasOutlet coldOutlet "Cold stream out"
+  Interfaces.GasOutlet coldOutlet(T(start = TCold_start)) "Cold stream out"
     annotation(Placement(transformation(extent = {{90, -60}, {110, -40}})));
   Real THot(unit =
     "K", start = THot_start, min = 250, max = 2000, nominal = 1000) "Outlet temperature of the hot stream";

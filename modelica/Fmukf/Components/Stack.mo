@@ -39,7 +39,7 @@ model Stack "Solid oxide fuel cells with internal reforming: one anode volume, o
   Real P(unit = "W") "Electrical power";
   Real QLoss(unit = "W") "Heat lost through the insulation";
 protected
-  Real cathode[7](each unit = "mol") "Amounts in the cathode";
+  Real cathode[7](each unit = "mol", start = {0, 0, 0, 0, 0, nO2_start, nN2}) "Amounts in the cathode";
   Real cathodeGain[7](each unit = "mol/s") "Their rates of change";
   Real rCell(unit = "Ohm") "Resistance of a cell";
   Real wanted(unit = "A") "The current that meets the demand, or else gives the most power";

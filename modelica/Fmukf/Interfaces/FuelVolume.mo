@@ -22,12 +22,13 @@ partial model FuelVolume "Well-mixed fuel gas over a nickel catalyst, at the tem
   Real nH2O(unit = "mol", start = n_start[3], min = 0, nominal = 10) "Amount of steam";
   Real nCO(unit = "mol", start = n_start[4], min = 0, nominal = 10) "Amount of carbon monoxide";
   Real nCO2(unit = "mol", start = n_start[5], min = 0, nominal = 10) "Amount of carbon dioxide";
-  Real p(unit = "Pa") "Pressure";
+  Real p(unit = "Pa", start = sum(n_start)*Gas.R*T_start/V, nominal = 1e5) "Pressure";
   Real rReforming(unit = "mol/s") "Rate of CH4 + H2O -> CO + 3 H2";
   Real rShift(unit = "mol/s") "Rate of CO + H2O -> CO2 + H2";
 protected
-  Real Tgas(unit = "K") "T, held within the range of the gas properties";
-  Real held[7](each unit = "mol") "Amounts, with a negative one counted as none";
+  Real Tgas(unit = "K", start = T_start, nominal = 1000) "T, held within the range of the gas properties";
+  Real held[7](each unit = "mol", start = {n_start[1], n_start[2], n_start[3], n_start[4], n_start[5], 0, 0})
+    "Amounts, with a negative one counted as none";
   Real pp[7](each unit = "Pa") "Partial pressures";
   Real gain[7](each unit = "mol/s") "Rate of change of each amount";
   Real source[7](each unit = "mol/s") "Species that the subclass adds to the fuel gas";
