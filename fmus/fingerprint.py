@@ -27,7 +27,8 @@ def fingerprint(roots: Sequence[Path], settings: Iterable[str]) -> str:
     digest = hashlib.sha256(repr(list(settings)).encode())
     try:
         for root in roots:
-            for label, content in _contents(root, roots):
+            for file, content in _contents(root, roots):
+                label = str(file).removeprefix(str(root.parent))
                 digest.update(f"{label!r}:{len(content)}:".encode())
                 digest.update(content)
     except OSError as error:
@@ -44,19 +45,22 @@ def own_code(*paths: Path) -> str:
     return digest.hexdigest()
 
 
-def _contents(root: Path, roots: Sequence[Path]) -> Iterator[tuple[str, bytes]]:
+def files_used(root: Path, roots: Sequence[Path]) -> list[Path]:
+    """The code of one of the roots, and the resources that it may refer to."""
+    return [file for file, _ in _contents(root, roots)]
+
+
+def _contents(root: Path, roots: Sequence[Path]) -> Iterator[tuple[Path, bytes]]:
     resources: set[Path] = set()
-    start = len(str(root.parent))
     for file in modelica_files(root):
         content = file.read_bytes()
-        yield str(file)[start:], content
+        yield file, content
         if b"external" in content or b"loadResource" in content:
-            resources |= set(_references(content, file, roots))
-            resources.add(_folder(root) / "Resources")
+            resources |= {_folder(root) / "Resources", *_references(content, file, roots)}
     for file in sorted({file for resource in resources for file in _files(resource)}):
         status = file.stat()
         stamp = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}".encode()
-        yield file.name, stamp if status.st_size > _LARGE else file.read_bytes()
+        yield file, stamp if status.st_size > _LARGE else file.read_bytes()
 
 
 def _folder(root: Path) -> Path:

@@ -11,7 +11,7 @@ from pathlib import Path
 from fmus import outline
 from fmus.bundled import bundled_library
 from fmus.errors import SourceError
-from fmus.source import main_file, modelica_files, suggestion, top_level
+from fmus.source import main_file, modelica_files, suggestion, top_classes, top_level
 
 Shelf = dict[str, list[Path]]
 
@@ -30,14 +30,14 @@ def needed(
     # A given library's companions, such as ModelicaServices, lie beside it.
     beside = dict.fromkeys(path.parent for paths in chosen.values() for path in paths)
     shelf = _shelf([root.parent, *beside, *far]) | chosen
-    loaded = dict.fromkeys(_top_classes(root), root)
+    loaded = dict.fromkeys(top_classes(root), root)
     queue, warnings = [root], []
     for user in queue:
         for name, wanted in _references(user, set(shelf) - set(loaded), user == root).items():
             library = _best(name, shelf[name], wanted)
             if library is None or name in loaded:
                 continue
-            loaded |= dict.fromkeys(_top_classes(library), library)
+            loaded |= dict.fromkeys(top_classes(library), library)
             queue.append(library)
             warnings += _version_warning(name, library, wanted)
     return queue[1:], warnings
@@ -92,14 +92,9 @@ def _given(given: Sequence[str | os.PathLike[str]], others: Shelf) -> Shelf:
                 f"folder that holds them.{suggestion(text, others)}"
             )
         for root in map(top_level, roots):
-            for name in _top_classes(root):
+            for name in top_classes(root):
                 shelf.setdefault(name, []).append(root)
     return shelf
-
-
-def _top_classes(root: Path) -> list[str]:
-    found = outline.declarations(outline.read(main_file(root)))
-    return [each.name for each in found if len(outline.split(each.name)) == 1]
 
 
 def _references(root: Path, available: set[str], thorough: bool) -> dict[str, str | None]:
@@ -125,7 +120,7 @@ def _is_loose(root: Path, name: str) -> bool:
 
 def _best(name: str, paths: list[Path], wanted: str | None) -> Path | None:
     """The first library of the wanted version, else of its major version, else of any."""
-    paths = [path for path in paths if name in _top_classes(path)]
+    paths = [path for path in paths if name in top_classes(path)]
     if wanted and len(paths) > 1:
         versions = {path: _version(path) for path in paths}
         major = wanted.split(".")[0]

@@ -15,6 +15,7 @@ _OPTIONS = (
     "-d=fmuExperimental",  # get and set the FMU's state
     "--fmiFlags=s:cvode",  # else Co-Simulation takes one Euler step for each doStep
     "--fmiFilter=internal",  # protected variables can be measured too
+    "--maxSizeLinearTearing=0",  # torn, a long linear loop can lose every digit without a word
 )
 _DIRECTIONAL_DERIVATIVES = "-d=-disableDirectionalDerivatives"
 

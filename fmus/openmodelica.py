@@ -8,13 +8,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from fmus import omc_process, omc_script
+from fmus import omc_process, omc_script, omc_staging
 from fmus.cache import Compiled
 from fmus.errors import CompilerError, SourceError
 from fmus.fingerprint import own_code
 from fmus.source import Source
 
 _STAND_IN = Path(__file__).resolve().with_name("embedded") / "Modelica.mo"
+_ABOUT_DERIVATIVES = re.compile(r"[Jj]acobian|[Dd]ifferentiat|Derivative of|_12jac")
 _MOST_MESSAGES = 12
 _MESSAGE = re.compile(
     r"^(?:\[(?P<file>.*?):(?P<line>\d+):\d+-\d+:\d+:\w+\] )?"
@@ -66,7 +67,7 @@ class OpenModelica:
         """Tell one installation from another by its files, since asking omc takes time."""
         files = [self.program.resolve(), *self.home.glob("lib/*/omc/libOpenModelicaCompiler.*")]
         stamps = [f"{file} {file.stat().st_size} {file.stat().st_mtime_ns}" for file in files]
-        return [*stamps, own_code(Path(omc_script.__file__))]
+        return [*stamps, own_code(Path(omc_script.__file__), Path(omc_staging.__file__))]
 
     def library_folders(self) -> list[Path]:
         """Where `installPackage` puts libraries, where older installers did, and our stand-in."""
@@ -75,36 +76,51 @@ class OpenModelica:
         return [*installed, _STAND_IN.parent]
 
     def compile(self, source: Source, libraries: Sequence[Path], fmu: Path) -> Compiled:
-        """Build in a folder of our own naming: omc puts that path in shell commands unquoted."""
+        """Build with directional derivatives, or without where omc cannot derive them."""
+        try:
+            return self._attempt(source, libraries, fmu, derivatives=True)
+        except (SourceError, CompilerError) as error:
+            if not _ABOUT_DERIVATIVES.search(str(error)):
+                raise
+        made = self._attempt(source, libraries, fmu, derivatives=False)
+        note = "The FMU has no directional derivatives: OpenModelica could not derive them."
+        return Compiled(made.version, (*made.warnings, note))
+
+    def _attempt(
+        self, source: Source, libraries: Sequence[Path], fmu: Path, *, derivatives: bool
+    ) -> Compiled:
+        """Build in a folder of our own naming, since omc puts that path in shell commands."""
         with tempfile.TemporaryDirectory(
             prefix="fmukf-omc-", dir=_plain_temporary_folder(), ignore_cleanup_errors=True
         ) as name:
-            folder = Path(name)
-            messages = self._run(folder, source, libraries)
-            built = folder / f"{source.identifier}.fmu"
+            folder = Path(name).resolve()
+            staged = omc_staging.stage(source, libraries, folder)
+            script = omc_script.script(staged.source, staged.libraries, derivatives=derivatives)
+            messages = _messages(staged.restore(self._run(folder, script, source.name)))
+            built = folder / f"{staged.source.identifier}.fmu"
             if not built.is_file():
                 raise _failure(source, libraries, messages)
             shutil.copyfile(built, fmu)
             version = (folder / omc_script.VERSION).read_text(encoding="utf-8").strip()
         return Compiled(version, tuple(_warnings(messages)))
 
-    def _run(self, folder: Path, source: Source, libraries: Sequence[Path]) -> list[Message]:
-        script = folder / omc_script.SCRIPT
-        script.write_bytes(os.fsencode(omc_script.script(source, libraries)))
+    def _run(self, folder: Path, script: str, name: str) -> str:
+        """What omc had to say about the script, if it came to the end of it."""
+        (folder / omc_script.SCRIPT).write_text(script, encoding="utf-8")
         try:
-            printed = omc_process.run(self.program, script, self.timeout)
+            printed = omc_process.run(self.program, folder / omc_script.SCRIPT, self.timeout)
         except TimeoutError:
             raise CompilerError(
-                f"OpenModelica did not finish {source.name} in {self.timeout:g} s and was stopped. "
+                f"OpenModelica did not finish {name} in {self.timeout:g} s and was stopped. "
                 "Allow it longer with --timeout."
             ) from None
         answer = folder / omc_script.MESSAGES
         if not answer.is_file():
             raise CompilerError(
-                f"{self.program} stopped before it had built {source.name}. Check the installation"
-                f" with `omc --version`, or try --compiler embedded. It said:\n{_shortened(printed)}"
+                f"{self.program} stopped before it had built {name}. Check the installation with "
+                f"`omc --version`, or try --compiler embedded. It said:\n{_shortened(printed)}"
             )
-        return _messages(answer.read_text(encoding="utf-8", errors="replace"))
+        return answer.read_text(encoding="utf-8", errors="replace")
 
 
 def _plain_temporary_folder() -> str | None:

@@ -61,6 +61,12 @@ def modelica_files(root: Path) -> Iterator[Path]:
             yield from modelica_files(path)
 
 
+def top_classes(root: Path) -> list[str]:
+    """The names that a top-level file or package folder brings into being."""
+    found = outline.declarations(outline.read(main_file(root)))
+    return [each.name for each in found if len(outline.split(each.name)) == 1]
+
+
 def top_level(path: Path) -> Path:
     """Follow a `within` clause up to the outermost package's folder."""
     packages = outline.within(outline.read(main_file(path)))

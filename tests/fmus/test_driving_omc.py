@@ -9,6 +9,7 @@ import pytest
 import fmus
 from fmus import omc_process, omc_script
 from fmus.compilers import choose
+from fmus.omc_staging import stage
 from fmus.source import Source
 from tests.fmus.helpers import DECAY, MockOmc, eventually, write
 
@@ -127,3 +128,25 @@ def test_a_refusal_is_laid_at_the_right_door(mock_omc, source, monkeypatch, said
     monkeypatch.setenv("MOCK_OMC_MESSAGES", said)
     with pytest.raises(error, match=message):
         fmus.build(source)
+
+
+def test_a_model_that_omc_cannot_differentiate_is_built_without(mock_omc, source, monkeypatch):
+    monkeypatch.setenv("MOCK_OMC", "no-jacobian")
+    monkeypatch.setenv("MOCK_OMC_MESSAGES", "Error: Internal error generateSymbolicJacobian failed")
+    made = fmus.build(source)
+    assert "Directional" not in made.path.read_text()
+    assert "no directional derivatives" in made.warnings[-1]
+
+
+def test_omc_sees_an_odd_folder_as_a_plain_copy_and_the_user_sees_no_copy(tmp_path):
+    files = {
+        "package.mo": 'package P function f external "C"; end f; end P;',
+        "M.mo": "within P; model M end M;",
+        "Resources/Include/f.c": "",
+    }
+    root = write(tmp_path / "it's $here" / "P-main", files).parent
+    staged = stage(Source(root, "P.M"), [], tmp_path)
+    copy = staged.source.root
+    assert copy == tmp_path / "copy0" / "P"
+    assert {name: (copy / name).read_text() for name in files} == files
+    assert staged.restore(f"{copy}/M.mo:1") == f"{root}/M.mo:1"
