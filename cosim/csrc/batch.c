@@ -28,9 +28,10 @@ bool engine_allocate(Engine *e) {
 }
 
 void engine_free(Engine *e) {
-    void *owned[] = {e->slopes, e->wanted, e->ignored, e->knobs, e->reached, e->jacobian.memory, e->cloud.memory,
-                     e->instance.knobs, e->instance.indicators, e->instance.signs,
-                     e->instance.history};
+    void *owned[] = {e->slopes,         e->wanted,          e->ignored,
+                     e->knobs,          e->reached,         e->jacobian.memory,
+                     e->cloud.memory,   e->instance.knobs,  e->instance.indicators,
+                     e->instance.signs, e->instance.history};
     for (size_t k = 0; k < sizeof owned / sizeof *owned; k++) free(owned[k]);
     ladder_free(&e->ladder);
 }

@@ -1,8 +1,8 @@
 /* The points that share a step sequence: evaluating them, and measuring a step's error.
  *
  * A state's error is held to tolerance * max(|x|, floor). Its floor is its scale, or the largest
- * value it has lately had in the cloud if that is less, so a nominal of 1 does no harm to a state of
- * 1e-9. Three things refine this:
+ * value it has lately had in the cloud if that is less, so a nominal of 1 does no harm to a state
+ * of 1e-9. Three things refine this:
  *
  * - Differences. What a filter learns lies in the differences between points, which may be far
  *   below the tolerance. The error of each point's difference from the leader is held to a small
@@ -22,8 +22,8 @@ static const double TIGHTEST_CAP = 0.01;
 static const double CAP_PER_SPREAD = 100, CAP_PER_MOTION = 3;
 
 bool cloud_reserve(Cloud *cloud, size_t rows) {
-    double **singles[] = {&cloud->first_floor, &cloud->floor, &cloud->cap, &cloud->noise,
-                          &cloud->probe[0], &cloud->probe[1], &cloud->probe[2]};
+    double **singles[] = {&cloud->first_floor, &cloud->floor,    &cloud->cap,     &cloud->noise,
+                          &cloud->probe[0],    &cloud->probe[1], &cloud->probe[2]};
     const size_t single_count = sizeof singles / sizeof *singles;
     size_t doubles = (ROW_ARRAYS * rows + single_count) * cloud->stride + 4 * rows + LANES;
     free(cloud->memory);
@@ -85,10 +85,12 @@ bool cloud_measure_noise(Engine *e, double step) {
     if (!evaluate_row(e, 0, cloud->time, cloud->x, rates)) return false;
     for (size_t trial = 1; trial <= 3; trial++) {
         for (size_t i = 0; i < cloud->size; i++)
-            x[i] = cloud->x[i] * (1 + DBL_EPSILON * ((double)((i + 1) * (trial + 2) * 37 % 17) - 8));
+            x[i] =
+                cloud->x[i] * (1 + DBL_EPSILON * ((double)((i + 1) * (trial + 2) * 37 % 17) - 8));
         if (!evaluate_row(e, 0, cloud->time, x, f)) break;
         for (size_t i = 0; i < cloud->size; i++) {
-            double noise = smaller(step * fabs(f[i] - rates[i]), e->plan.tolerance * e->plan.scales[i]);
+            double noise =
+                smaller(step * fabs(f[i] - rates[i]), e->plan.tolerance * e->plan.scales[i]);
             if (noise < DIFFERENCE_FLOOR * e->plan.tolerance * magnitude(cloud, 0, i)) continue;
             cloud->noise[i] = larger(cloud->noise[i], noise);
             matters = true;
@@ -160,7 +162,8 @@ double row_error(const Engine *e, size_t row, bool capped, double *plain) {
     if (zero[0] != 0) error[0] = INFINITY;
     if (plain) *plain = error[0];
     const double least = larger(DIFFERENCE_FLOOR, 100 * DBL_EPSILON / tolerance);
-    return larger(apart_error[0] / larger(DIFFERENCE_SHARE * tolerance * apart[0], least), error[0]);
+    return larger(apart_error[0] / larger(DIFFERENCE_SHARE * tolerance * apart[0], least),
+                  error[0]);
 }
 
 /* Measure `estimate` row by row, and give the largest error. With `also`, the errors measured

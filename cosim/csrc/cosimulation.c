@@ -26,7 +26,8 @@ static bool do_step(Engine *e, double clock, double step) {
     return !stopped || fail(e, "the FMU stopped before the end of its step");
 }
 
-/* Carry one point across the interval. A ramped input takes its value at the middle of each step. */
+/* Carry one point across the interval. A ramped input takes its value at the middle of each step.
+ */
 bool step_point(Engine *e, size_t point, double *x) {
     const Job *job = &e->job;
     const Plan *plan = &e->plan;

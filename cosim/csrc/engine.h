@@ -7,8 +7,8 @@
  *   integrate.c     the loop over steps
  *   stepping.c      step sizes, and the choice between the two methods
  *   explicit.c      the method for plants that are not stiff
- *   exponential.c   the method for those that are, with jacobian.c, ladder.c and matrix.c
- *   cloud.c         evaluating and measuring the points that share a step sequence
+ *   exponential.c   the method for those that are, with exponential_error.c, jacobian.c, ladder.c,
+ * matrix.c cloud.c         evaluating and measuring the points that share a step sequence
  *   cosimulation.c  FMUs that bring their own solver
  *
  * Times inside an interval count from its start, so that they keep their precision in a log whose
@@ -58,10 +58,10 @@ typedef struct {
     double *knobs, *indicators;
     int8_t *signs; /* of the indicators, at the last event iteration */
     bool in_event_mode;
-    bool unsettled; /* an event iteration is due whatever the indicators say */
-    bool unread;    /* the signs are not known */
-    size_t point;   /* whose start gave the instance its memory */
-    bool shareable; /* that memory would be the same from any point with these signs */
+    bool unsettled;  /* an event iteration is due whatever the indicators say */
+    bool unread;     /* the signs are not known */
+    size_t point;    /* whose start gave the instance its memory */
+    bool shareable;  /* that memory would be the same from any point with these signs */
     double *history; /* time, clock and states of each event since then */
     size_t events, history_capacity;
 } Instance;
@@ -101,7 +101,8 @@ typedef struct {
 
 typedef struct {
     void *memory;
-    double *matrix, *scratch;
+    double *matrix, *absolute, *scratch;
+    double *rates;         /* how fast J says that each state settles or swings */
     double *place, *sizes; /* the leader's states when it was taken, and their typical sizes */
     double time;           /* NaN if its leader has left */
     double norm, radius;   /* in scaled coordinates; about the largest eigenvalue */
@@ -118,11 +119,12 @@ typedef struct {
 /* The state of the step size control, from one event to the next. */
 typedef struct {
     double until;
-    double wanted;                /* the step that the error asks for */
-    double step, end;             /* of the attempt */
-    double longest, stiffness;    /* for explicit steps: a limit, and the fastest rate they met */
-    double bracket, bracket_step; /* a crossing lies before this time; steps there stay below this */
-    double spent;                 /* the cost of the steps since the Jacobian */
+    double wanted;             /* the step that the error asks for */
+    double step, end;          /* of the attempt */
+    double longest, stiffness; /* for explicit steps: a limit, and the fastest rate they met */
+    double bracket,
+        bracket_step; /* a crossing lies before this time; steps there stay below this */
+    double spent;     /* the cost of the steps since the Jacobian */
     bool stiff, was_stiff, noisy;
     int rung, rejections, failures, dear_steps;
 } Control;
@@ -189,7 +191,8 @@ static inline double clock_at(const Job *job, double time) {
 /* Count one piece of the FMU's work, and now and then look for Ctrl-C. */
 static inline void tick(Engine *e) {
     e->fmu.watch->heartbeat++;
-    if (++e->evaluations % 64 == 0 && e->halt == RUNNING && e->interrupted(e)) e->halt = INTERRUPTED;
+    if (++e->evaluations % 64 == 0 && e->halt == RUNNING && e->interrupted(e))
+        e->halt = INTERRUPTED;
 }
 
 /* batch.c */

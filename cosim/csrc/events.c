@@ -5,12 +5,13 @@
 static const double ROOT_WIDTH = 1e-13;   /* to which a crossing is located */
 static const double FIRST_STEP = 1e-9;    /* after a crossing, so that a quick return is seen */
 static const double SHORTEST_STEP = 1e-9; /* below which a step is not cut to find a crossing */
-static const double END_SLACK = 1e-9;     /* a time event this near the end belongs to the interval */
-static const double CHATTER_GAP = 1e-7;   /* between crossings that count as chattering */
+static const double END_SLACK = 1e-9;   /* a time event this near the end belongs to the interval */
+static const double CHATTER_GAP = 1e-7; /* between crossings that count as chattering */
 
 enum { MOST_CHATTER = 100 };
 
-/* Whether an indicator has changed sign at `x`. A place where the FMU fails is worth a closer look. */
+/* Whether an indicator has changed sign at `x`. A place where the FMU fails is worth a closer look.
+ */
 static bool crosses(Engine *e, size_t row, double time, const double *x) {
     bool changed;
     if (place(e, e->cloud.point[row], time, x) && read_indicators(e, &changed)) return changed;
@@ -55,7 +56,8 @@ static void interpolate(const Cloud *cloud, double step, double share, double *x
     }
 }
 
-/* The cubic's error is largest in its derivative near a fifth of the step, and is a third of that. */
+/* The cubic's error is largest in its derivative near a fifth of the step, and is a third of that.
+ */
 static bool cubic_is_accurate(Engine *e, double step) {
     Cloud *cloud = &e->cloud;
     double *x = cloud->probe[0], *rate = cloud->probe[1], *f = cloud->probe[2];
@@ -90,7 +92,8 @@ static double secant(const Engine *e, const double *before, const double *after)
  * some FMUs give only the indicators' signs. The answer lies just past the crossing. */
 static double locate(Engine *e, double step) {
     const size_t count = e->plan.indicators;
-    double *before = e->instance.indicators + count, *after = before + count, *tried = after + count;
+    double *before = e->instance.indicators + count, *after = before + count,
+           *tried = after + count;
     const double width = larger(ROOT_WIDTH * e->job.span / step, 1e-15);
     double low = 0, high = 0;
     crosses_at(e, step, 0, before);

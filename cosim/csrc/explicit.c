@@ -1,4 +1,5 @@
-/* The explicit Runge-Kutta pair of Dormand and Prince, of orders 5 and 4: six evaluations a step. */
+/* The explicit Runge-Kutta pair of Dormand and Prince, of orders 5 and 4: six evaluations a step.
+ */
 #include "engine.h"
 
 static const double NODES[STAGES] = {0.2, 0.3, 0.8, 8.0 / 9, 1, 1};
@@ -35,7 +36,8 @@ double explicit_step(Engine *e, double step, double end) {
         double *x = s == STAGES - 1 ? cloud->next : cloud->work[0];
         double *f = s == STAGES - 1 ? cloud->next_f : cloud->stage[s];
         combine(count, x, cloud->x, step, WEIGHTS[s], rates, s + 1);
-        if (!evaluate(e, NODES[s] == 1 ? end : cloud->time + NODES[s] * step, x, f)) return INFINITY;
+        if (!evaluate(e, NODES[s] == 1 ? end : cloud->time + NODES[s] * step, x, f))
+            return INFINITY;
         rates[s + 1] = f;
     }
     combine(count, cloud->estimate, NULL, step, ERROR_WEIGHTS, rates, STAGES + 1);
@@ -61,6 +63,6 @@ double explicit_stiffness(const Cloud *cloud) {
 /* The states halfway through the attempted step, on the cubic through its ends. */
 void explicit_middle(Cloud *cloud, double step) {
     for (size_t at = 0; at < cloud->rows * cloud->stride; at++)
-        cloud->middle[at] = (cloud->x[at] + cloud->next[at]) / 2 +
-                            step / 8 * (cloud->f[at] - cloud->next_f[at]);
+        cloud->middle[at] =
+            (cloud->x[at] + cloud->next[at]) / 2 + step / 8 * (cloud->f[at] - cloud->next_f[at]);
 }

@@ -87,14 +87,14 @@ static bool transfer(Fmu *fmu, const Group *group, const Call *call, void *value
 }
 
 /* The integer types, with the largest doubles that they hold. */
-#define INTEGER_TYPES(X)                        \
-    X('b', int8_t, INT8_MIN, INT8_MAX)          \
-    X('B', uint8_t, 0, UINT8_MAX)               \
-    X('h', int16_t, INT16_MIN, INT16_MAX)       \
-    X('H', uint16_t, 0, UINT16_MAX)             \
-    X('i', int32_t, INT32_MIN, INT32_MAX)       \
-    X('I', uint32_t, 0, UINT32_MAX)             \
-    X('q', int64_t, -0x1p63, 0x1p63 - 0x1p10)   \
+#define INTEGER_TYPES(X)                      \
+    X('b', int8_t, INT8_MIN, INT8_MAX)        \
+    X('B', uint8_t, 0, UINT8_MAX)             \
+    X('h', int16_t, INT16_MIN, INT16_MAX)     \
+    X('H', uint16_t, 0, UINT16_MAX)           \
+    X('i', int32_t, INT32_MIN, INT32_MAX)     \
+    X('I', uint32_t, 0, UINT32_MAX)           \
+    X('q', int64_t, -0x1p63, 0x1p63 - 0x1p10) \
     X('Q', uint64_t, 0, 0x1p64 - 0x1p11)
 
 static double load(const Group *group, size_t at) {
@@ -103,8 +103,9 @@ static double load(const Group *group, size_t at) {
     case 'f': return ((float *)group->values)[at];
     case '?': return ((uint8_t *)group->values)[at] != 0;
     case 'o': return ((int *)group->values)[at] != 0;
-#define LOAD(code, type, low, high) case code: return (double)((type *)group->values)[at];
-    INTEGER_TYPES(LOAD)
+#define LOAD(code, type, low, high) \
+    case code: return (double)((type *)group->values)[at];
+        INTEGER_TYPES(LOAD)
     default: return NAN;
     }
 }
@@ -117,7 +118,7 @@ static void store(const Group *group, size_t at, double value) {
     case 'o': ((int *)group->values)[at] = value != 0; break;
 #define STORE(code, type, low, high) \
     case code: ((type *)group->values)[at] = (type)fmin(fmax(rint(value), low), high); break;
-    INTEGER_TYPES(STORE)
+        INTEGER_TYPES(STORE)
     }
 }
 
@@ -133,8 +134,7 @@ bool fmu_read(Fmu *fmu, const Port *port, double *vector) {
 
 bool fmu_write(Fmu *fmu, const Port *port, const double *vector) {
     for (const Group *group = port->groups; group < port->groups + port->count; group++) {
-        if (group->partial && !transfer(fmu, group, &group->get, group->values))
-            return false;
+        if (group->partial && !transfer(fmu, group, &group->get, group->values)) return false;
         for (size_t slot = 0; !group->direct && slot < group->slot_count; slot++) {
             if (group->type == 'z')
                 ((const char **)group->values)[group->positions[slot]] = group->texts[slot];

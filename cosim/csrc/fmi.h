@@ -100,7 +100,8 @@ static inline bool fmu_announce(Fmu *fmu, const Call *call) {
 
 /* Call an entry point whose parameters after the instance have the given types. */
 #define FMU_CALL(fmu, call, types, ...) \
-    (fmu_announce(fmu, call) && fmu_accepted(fmu, call, ((int(*) types)(call)->address)(__VA_ARGS__)))
+    (fmu_announce(fmu, call) &&         \
+     fmu_accepted(fmu, call, ((int(*) types)(call)->address)(__VA_ARGS__)))
 
 static inline bool fmu_accepted(Fmu *fmu, const Call *call, int status) {
     enum { WARNING = 1 };

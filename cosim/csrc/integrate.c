@@ -27,7 +27,8 @@ static bool dismiss_hindrances(Engine *e, Control *control, long attempts) {
     return cloud->rows < rows;
 }
 
-/* Whether to stop trying. The rows of a cloud then get their own chance; a point alone has failed. */
+/* Whether to stop trying. The rows of a cloud then get their own chance; a point alone has failed.
+ */
 static bool give_up(Engine *e, const Control *control, long attempts) {
     Cloud *cloud = &e->cloud;
     bool stalled = !(control->wanted > 8 * DBL_EPSILON * cloud->time + 1e-24 * e->job.span);
@@ -35,8 +36,9 @@ static bool give_up(Engine *e, const Control *control, long attempts) {
     if (!stalled && !tired && !halted(e)) return false;
     e->fmu.watch->time = clock_at(&e->job, cloud->time);
     if (cloud->alone && !cloud->any_troubled && !halted(e))
-        fail(e, stalled ? "the step size fell to nothing, as it does where a solution is singular"
-                        : "the solver needed too many steps, as it does where an equation chatters");
+        fail(e, stalled
+                    ? "the step size fell to nothing, as it does where a solution is singular"
+                    : "the solver needed too many steps, as it does where an equation chatters");
     while (cloud->rows) leave_cloud(e, cloud->rows - 1, cloud->alone);
     return true;
 }
@@ -80,7 +82,8 @@ void evaluate_start(Engine *e) {
     cloud_set_caps(e);
 }
 
-/* Carry the cloud to `until`, or a point alone to an event before that. Rows may leave on the way. */
+/* Carry the cloud to `until`, or a point alone to an event before that. Rows may leave on the way.
+ */
 Outcome integrate(Engine *e, double until, long *attempts) {
     Cloud *cloud = &e->cloud;
     Control control = {.until = until};

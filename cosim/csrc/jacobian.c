@@ -72,6 +72,17 @@ static void measure(Engine *e, double step) {
     }
 }
 
+static void take_magnitudes(Jacobian *jacobian, size_t size, size_t stride) {
+    double *absolute = jacobian->absolute;
+    for (size_t at = 0; at < size * stride; at++) absolute[at] = fabs(jacobian->matrix[at]);
+    for (size_t i = 0; i < size; i++) {
+        double loops = 0;
+        for (size_t j = 0; j < size; j++)
+            loops += absolute[i * stride + j] * absolute[j * stride + i];
+        jacobian->rates[i] = sqrt(loops);
+    }
+}
+
 /* A forward difference, or a backward one where the FMU fails, or else zero. */
 static void take_column(Engine *e, size_t state, const double *rates, double *column) {
     Cloud *cloud = &e->cloud;
@@ -81,20 +92,23 @@ static void take_column(Engine *e, size_t state, const double *rates, double *co
         x[state] += side * PERTURBATION * e->jacobian.sizes[state];
         if (evaluate_row(e, 0, cloud->time, x, column)) change = x[state] - cloud->x[state];
     }
-    for (size_t i = 0; i < cloud->size; i++) column[i] = change ? (column[i] - rates[i]) / change : 0;
+    for (size_t i = 0; i < cloud->size; i++)
+        column[i] = change ? (column[i] - rates[i]) / change : 0;
 }
 
 static bool reserve(Engine *e) {
     const size_t stride = e->cloud.stride, count = e->cloud.size * stride;
     Jacobian *jacobian = &e->jacobian;
     if (jacobian->memory) return true;
-    if (!(jacobian->memory = calloc(2 * count + 2 * stride + LANES, sizeof(double)))) {
+    if (!(jacobian->memory = calloc(3 * count + 3 * stride + LANES, sizeof(double)))) {
         e->halt = OUT_OF_MEMORY;
         return false;
     }
     jacobian->matrix = aligned(jacobian->memory);
     jacobian->scratch = jacobian->matrix + count;
-    jacobian->sizes = jacobian->scratch + count;
+    jacobian->absolute = jacobian->scratch + count;
+    jacobian->rates = jacobian->absolute + count;
+    jacobian->sizes = jacobian->rates + stride;
     jacobian->place = jacobian->sizes + stride;
     return true;
 }
@@ -117,6 +131,7 @@ bool take_jacobian(Engine *e, double step) {
         memset(jacobian->matrix, 0, cloud->size * cloud->stride * sizeof(double));
         jacobian->norm = jacobian->radius = 0;
     }
+    take_magnitudes(jacobian, cloud->size, cloud->stride);
     copy(jacobian->place, cloud->x, cloud->size);
     jacobian->time = cloud->time;
     jacobian->misfit = 0;

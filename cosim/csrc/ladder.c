@@ -10,8 +10,9 @@
 
 #include "matrix.h"
 
-static const double SERIES_NORM = 0.5;   /* the largest norm at which the series is summed */
+static const double SERIES_NORM = 0.5; /* the largest norm at which the series is summed */
 static const double SERIES_ERROR = 1e-9;
+static const double NEGLIGIBLE = 1e-18;
 static const int FEWEST_RUNGS = 4;
 
 #ifndef STORE_BYTES
@@ -50,8 +51,8 @@ static void sum_series(const Ladder *ladder, double *rung, double step) {
     add_identity(ladder, previous, inverse_factorial(order));
     while (order-- > 0) {
         double *phi = rung + (order <= PHIS ? order : order % 2 == PHIS % 2 ? PHIS : 0) * count;
-        multiply_add(ladder->size, ladder->size, ladder->stride, phi, NULL, step, ladder->jacobian,
-                     previous);
+        multiply_add(ladder->size, ladder->size, ladder->stride, phi, NULL, step, previous,
+                     ladder->jacobian);
         if (order) add_identity(ladder, phi, inverse_factorial(order));
         previous = phi;
     }
@@ -85,12 +86,20 @@ void ladder_mix(const Ladder *ladder, int rung, const double *weights, int count
         for (size_t i = 0; i < size; i++) result[i] += weights[k] * phi[k * size + i];
 }
 
-void ladder_start(Ladder *ladder, size_t size, size_t stride, const double *jacobian, double norm,
-                  double unit) {
-    ladder->size = size;
-    ladder->stride = stride;
-    ladder->jacobian = jacobian;
-    ladder->norm = norm;
+/* In a large plant, what one state does to a distant one in a short time is far below rounding.
+ * Making it zero keeps the matrices banded. */
+VECTORISED
+static void drop_negligible(const Ladder *ladder, double *rung, double step) {
+    const double *restrict sizes = ladder->sizes;
+    const double negligible = NEGLIGIBLE / (1 + step * ladder->norm);
+    for (size_t row = 0; row < (PHIS + 1) * ladder->size; row++, rung += ladder->stride) {
+        const double limit = negligible / sizes[row % ladder->size];
+        for (size_t i = 0; i < ladder->size; i++)
+            rung[i] = fabs(rung[i]) < limit * sizes[i] ? 0 : rung[i];
+    }
+}
+
+void ladder_start(Ladder *ladder, double unit) {
     ladder->unit = unit;
     ladder->low = 1;
     ladder->high = 0;
@@ -111,6 +120,8 @@ bool ladder_reach(Ladder *ladder, int low, int high) {
         double *rung = make_room(ladder, ladder->high + 1);
         if (!rung) return false;
         square(ladder, rung, ladder_phi(ladder, ladder->high, 0));
+        if (ladder->size >= BANDED_SIZE)
+            drop_negligible(ladder, rung, ldexp(ladder->unit, ladder->high));
         if (ladder->high + 1 - ladder->low == ladder->capacity) ladder->low++;
     }
     return true;

@@ -25,34 +25,48 @@ typedef struct {
     double factor;
 } Product;
 
+#define EACH_SUM(i, j) \
+    UNROLLED for (int i = 0; i < rows; i++) UNROLLED for (int j = 0; j < vectors; j++)
+
 /* One block of the result. Its shape is a constant, so the sums stay in registers. */
-INLINE void tile(const Product *product, size_t row, size_t column, int rows, int vectors) {
+INLINE void tile(const Product *product, size_t row, size_t column, int rows, int vectors,
+                 size_t first, size_t end) {
     const size_t stride = product->stride;
-    const double *left = product->left + row * stride, *right = product->right + column;
+    const double *left = product->left + row * stride;
+    const double *right = product->right + first * stride + column;
     Vector sums[TILE_ROWS][TILE_VECTORS];
-    UNROLLED for (int i = 0; i < rows; i++)
-        UNROLLED for (int j = 0; j < vectors; j++) sums[i][j] = (Vector){0};
-    for (size_t k = 0; k < product->size; k++, right += stride)
-        UNROLLED for (int i = 0; i < rows; i++)
-            UNROLLED for (int j = 0; j < vectors; j++)
-                sums[i][j] += left[i * stride + k] * ((const Vector *)right)[j];
-    UNROLLED for (int i = 0; i < rows; i++)
-        UNROLLED for (int j = 0; j < vectors; j++) {
-            size_t at = (row + i) * stride + column + j * WIDTH;
-            Vector sum = product->factor * sums[i][j];
-            if (product->base) sum += *(const Vector *)(product->base + at);
-            *(Vector *)(product->result + at) = sum;
-        }
+    EACH_SUM(i, j) sums[i][j] = (Vector){0};
+    for (size_t k = first; k < end; k++, right += stride)
+        EACH_SUM(i, j) sums[i][j] += left[i * stride + k] * ((const Vector *)right)[j];
+    EACH_SUM(i, j) {
+        size_t at = (row + i) * stride + column + j * WIDTH;
+        Vector sum = product->factor * sums[i][j];
+        if (product->base) sum += *(const Vector *)(product->base + at);
+        *(Vector *)(product->result + at) = sum;
+    }
 }
 
+INLINE bool is_zero(const double *values, int count) {
+    for (int i = 0; i < count; i++)
+        if (values[i] != 0) return false;
+    return true;
+}
+
+/* Some columns of the result. The zeros above and below a band in `right` are skipped. */
 INLINE void panel(const Product *product, size_t rows, size_t column, int vectors) {
-    size_t row = 0;
-    for (; row + TILE_ROWS <= rows; row += TILE_ROWS) tile(product, row, column, TILE_ROWS, vectors);
+    const double *right = product->right + column;
+    size_t row = 0, first = 0, end = product->size;
+    if (product->size >= BANDED_SIZE) {
+        while (first < end && is_zero(right + first * product->stride, vectors * WIDTH)) first++;
+        while (first < end && is_zero(right + (end - 1) * product->stride, vectors * WIDTH)) end--;
+    }
+    for (; row + TILE_ROWS <= rows; row += TILE_ROWS)
+        tile(product, row, column, TILE_ROWS, vectors, first, end);
     if (rows - row >= 2) {
-        tile(product, row, column, 2, vectors);
+        tile(product, row, column, 2, vectors, first, end);
         row += 2;
     }
-    if (row < rows) tile(product, row, column, 1, vectors);
+    if (row < rows) tile(product, row, column, 1, vectors, first, end);
 }
 
 VECTORISED

@@ -10,7 +10,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { LANES = 4 };
+enum { LANES = 4, BANDED_SIZE = 32 }; /* from this size on, it pays to look for zeros */
 
 /* Compile a function for AVX2 and FMA too, where the loader can choose between versions. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
@@ -42,16 +42,15 @@ enum { PHIS = 5, MOST_RUNGS = 32 };
 
 typedef struct {
     size_t size, stride;
-    const double *jacobian;
-    double norm; /* of the Jacobian, in scaled coordinates */
+    const double *jacobian, *sizes; /* the sizes of the states scale the coordinates */
+    double norm;
     double unit;
     int low, high; /* the rungs in store; none if low > high */
     int capacity;
     double *rungs[MOST_RUNGS];
 } Ladder;
 
-void ladder_start(Ladder *ladder, size_t size, size_t stride, const double *jacobian, double norm,
-                  double unit);
+void ladder_start(Ladder *ladder, double unit); /* once the fields above `unit` are set */
 bool ladder_reach(Ladder *ladder, int low, int high);
 const double *ladder_phi(const Ladder *ladder, int rung, int order);
 void ladder_mix(const Ladder *ladder, int rung, const double *weights, int count, double *result);

@@ -41,7 +41,8 @@ static bool attach_watch(Core *self, PyObject *watch) {
     self->engine.fmu.watch = &self->unwatched;
     if (watch == Py_None) return true;
     if (PyObject_GetBuffer(watch, &self->watch, PyBUF_WRITABLE) < 0) return false;
-    if (self->watch.len < (Py_ssize_t)sizeof(Watch) || (uintptr_t)self->watch.buf % sizeof(double)) {
+    if (self->watch.len < (Py_ssize_t)sizeof(Watch) ||
+        (uintptr_t)self->watch.buf % sizeof(double)) {
         PyErr_SetString(PyExc_ValueError, "The watch needs 64 aligned bytes.");
         return false;
     }
@@ -68,8 +69,8 @@ static PyObject *core_new(PyTypeObject *type, PyObject *args, PyObject *keywords
 enum { POINTS, INPUTS_START, INPUTS_END, DISTURBANCES, VALUES, FAILED, ARRAYS };
 
 static bool misshapen(const char *what, const char *shape, size_t width) {
-    PyErr_Format(PyExc_ValueError, "The %s must have the shape %s, with %zu in the last place.", what,
-                 shape, width);
+    PyErr_Format(PyExc_ValueError, "The %s must have the shape %s, with %zu in the last place.",
+                 what, shape, width);
     return false;
 }
 
@@ -140,7 +141,8 @@ static bool read_job(Job *job, Task *task, PyObject *const *args) {
     if (number < PROPAGATE || number > ADVANCE || job->substeps < 1)
         PyErr_SetString(PyExc_ValueError, "The task or the number of substeps is not valid.");
     else if (!(job->span >= 0 && job->span < INFINITY))
-        PyErr_SetString(PyExc_ValueError, "An interval must be finite, and must not run backwards.");
+        PyErr_SetString(PyExc_ValueError,
+                        "An interval must be finite, and must not run backwards.");
     return !PyErr_Occurred();
 }
 
@@ -207,7 +209,8 @@ static PyType_Slot core_slots[] = {
     {0, NULL},
 };
 
-static PyType_Spec core_spec = {"cosim._core.Core", sizeof(Core), 0, Py_TPFLAGS_DEFAULT, core_slots};
+static PyType_Spec core_spec = {"cosim._core.Core", sizeof(Core), 0, Py_TPFLAGS_DEFAULT,
+                                core_slots};
 
 static struct PyModuleDef definition = {
     .m_base = PyModuleDef_HEAD_INIT,

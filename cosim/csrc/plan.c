@@ -139,7 +139,8 @@ static void read_numbers(const Reader *reader, Plan *plan) {
 }
 
 static void read_arrays(const Reader *reader, Plan *plan) {
-    size_t settings = count(reader, "setting_count"), rewritten = count(reader, "after_restore_count");
+    size_t settings = count(reader, "setting_count"),
+           rewritten = count(reader, "after_restore_count");
     plan->scales = array(reader, "scales", width_of(plan) * sizeof(double));
     plan->knob_defaults = array(reader, "knob_defaults", plan->knobs * sizeof(double));
     plan->setting_values = array(reader, "setting_values", settings * sizeof(double));

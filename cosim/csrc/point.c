@@ -56,7 +56,8 @@ static bool compute_derivatives(Engine *e, double *f) {
     return fmu_get_vector(&e->fmu, GET_DERIVATIVES, f, e->plan.states) || refused(e);
 }
 
-/* Have the FMU compute in the one call that survives a failed assertion and leaves nothing stale. */
+/* Have the FMU compute in the one call that survives a failed assertion and leaves nothing stale.
+ */
 static bool try_safely(Engine *e) {
     const Plan *plan = &e->plan;
     const Port *port = plan->derivative_port.count ? &plan->derivative_port : &plan->output_port;
@@ -71,8 +72,7 @@ bool read_derivatives(Engine *e, double *f) {
 
 bool read_outputs(Engine *e, double *y) {
     tick(e);
-    if (e->plan.outputs_need_derivatives && !compute_derivatives(e, e->ignored))
-        return false;
+    if (e->plan.outputs_need_derivatives && !compute_derivatives(e, e->ignored)) return false;
     return read_variables(e, &e->plan.output_port, y) &&
            (all_finite(y, e->plan.outputs) || fail(e, "an output is not finite"));
 }
@@ -284,7 +284,8 @@ bool join_point(Engine *e, size_t point) {
         const double *knobs = knobs_at(e, point, 0);
         const double *first = e->knobs + e->instance.point * plan->knobs;
         size_t fixed = plan->start == START_RESET ? plan->knobs - plan->inputs : 0;
-        if (memcmp(knobs + plan->inputs, first + plan->inputs, fixed * sizeof(double))) return false;
+        if (memcmp(knobs + plan->inputs, first + plan->inputs, fixed * sizeof(double)))
+            return false;
         if (has_events(plan) && knobs_differ(e, knobs, true)) return false;
     }
     bool crossed;

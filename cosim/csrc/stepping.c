@@ -7,18 +7,23 @@
 
 /* Costs, in about nanoseconds. */
 static double evaluation_cost(const Cloud *cloud) { return 25 + 25 * (double)cloud->size; }
-static double row_cost(const Cloud *cloud) { return 3 + (double)(cloud->size * cloud->stride) / 25; }
+static double row_cost(const Cloud *cloud) {
+    return 3 + (double)(cloud->size * cloud->stride) / 25;
+}
 static double explicit_cost(const Cloud *cloud) { return 6 * cloud->rows * evaluation_cost(cloud); }
 
 static double exponential_cost(const Cloud *cloud) {
-    return 500 + cloud->rows * (evaluation_cost(cloud) + 12 * row_cost(cloud)) + 40 * row_cost(cloud);
+    return 500 + cloud->rows * (evaluation_cost(cloud) + 12 * row_cost(cloud)) +
+           40 * row_cost(cloud);
 }
 
 static double ladder_cost(const Cloud *cloud, double norm_times_step) {
     return ladder_products(norm_times_step) * (15 + cloud->size * row_cost(cloud));
 }
 
-static double jacobian_cost(const Cloud *cloud) { return (cloud->size + 1) * evaluation_cost(cloud); }
+static double jacobian_cost(const Cloud *cloud) {
+    return (cloud->size + 1) * evaluation_cost(cloud);
+}
 
 static bool worth_stiff_method(const Cloud *cloud, double explicit_steps) {
     return explicit_steps > 1 &&
@@ -32,7 +37,13 @@ static double even_step(double left, double wanted) {
 }
 
 static void renew_ladder(Engine *e, double unit) {
-    ladder_start(&e->ladder, e->cloud.size, e->cloud.stride, e->jacobian.matrix, e->jacobian.norm, unit);
+    Ladder *ladder = &e->ladder;
+    ladder->size = e->cloud.size;
+    ladder->stride = e->cloud.stride;
+    ladder->jacobian = e->jacobian.matrix;
+    ladder->sizes = e->jacobian.sizes;
+    ladder->norm = e->jacobian.norm;
+    ladder_start(ladder, unit);
 }
 
 /* Whether the steps since the Jacobian have cost enough, for how far it has drifted. */
@@ -72,16 +83,17 @@ double attempt_step(Engine *e, Control *control) {
     control->end = control->step > left * (1 - 2e-9) ? control->until : cloud->time + control->step;
     cloud->any_troubled = false;
     if (halted(e)) return INFINITY;
-    double error = control->stiff
-                       ? exponential_step(e, control->rung, control->end, control->until - control->end)
-                       : explicit_step(e, control->step, control->end);
+    double error = control->stiff ? exponential_step(e, control->rung, control->end,
+                                                     control->until - control->end)
+                                  : explicit_step(e, control->step, control->end);
     if (!(error < INFINITY)) {
         error = INFINITY;
         cloud_clear_padding(cloud);
         if (control->stiff && cloud->any_troubled) exponential_retreat(e);
     }
     bool finished = control->end == control->until && error <= 1;
-    control->stiffness = control->stiff || finished || cloud->any_troubled ? 0 : explicit_stiffness(cloud);
+    control->stiffness =
+        control->stiff || finished || cloud->any_troubled ? 0 : explicit_stiffness(cloud);
     return error;
 }
 
@@ -91,13 +103,15 @@ void accept_step(Engine *e, Control *control) {
     cloud_accept(e, control->end);
 }
 
-/* The first stiff step follows the fastest mode, since a whole transient might come and go unseen in
- * a longer one. It is no simple fraction of the way, at which a periodic source might look constant. */
+/* The first stiff step follows the fastest mode, since a whole transient might come and go unseen
+ * in a longer one. It is no simple fraction of the way, at which a periodic source might look
+ * constant. */
 static void become_stiff(Engine *e, Control *control) {
     const double left = control->until - e->cloud.time;
     if (!take_jacobian(e, left)) return;
     double parts = ceil(larger(11, left * e->jacobian.radius / 2));
-    while (parts < 1e9 && !(fmod(parts, 2) && fmod(parts, 3) && fmod(parts, 5) && fmod(parts, 7))) parts++;
+    while (parts < 1e9 && !(fmod(parts, 2) && fmod(parts, 3) && fmod(parts, 5) && fmod(parts, 7)))
+        parts++;
     control->wanted = left / smaller(parts, 1e20);
     control->stiff = control->was_stiff = true;
     control->rejections = control->dear_steps = 0;
@@ -132,18 +146,21 @@ static void consider_explicit(Engine *e, Control *control) {
     evaluate_start(e);
 }
 
-/* Where accuracy sets the explicit step, the stiff method wins only if the plant is nearly linear. */
+/* Where accuracy sets the explicit step, the stiff method wins only if the plant is nearly linear.
+ */
 static void consider_stiff(Engine *e, Control *control) {
     const double step = smaller(control->wanted, control->longest);
     const double steps = (control->until - e->cloud.time) / step;
     bool held_down = step == control->longest || step * control->stiffness > 1.5;
-    if ((held_down || !control->was_stiff) && worth_stiff_method(&e->cloud, held_down ? steps : steps / 2))
+    if ((held_down || !control->was_stiff) &&
+        worth_stiff_method(&e->cloud, held_down ? steps : steps / 2))
         become_stiff(e, control);
 }
 
 /* Choose the next step, and its method, from the error of the last attempt. */
 void adapt_step(Engine *e, Control *control, double error) {
-    double factor = control->stiff ? exponential_adapt(e, error <= 1) : 0.9 * pow(error + 1e-30, -0.2);
+    double factor =
+        control->stiff ? exponential_adapt(e, error <= 1) : 0.9 * pow(error + 1e-30, -0.2);
     if (error > 1) {
         /* An error that comes from a kink falls slower than the order says. */
         factor = smaller(factor, ++control->rejections > 2 ? 0.25 : 0.8);

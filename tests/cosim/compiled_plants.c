@@ -86,7 +86,9 @@ static double indicator(const Plant *m) {
 
 static double *variable(Plant *m, unsigned reference) {
     if (reference >= 10000) return &m->matrix[reference - 10000];
-    return reference < 1000 ? &m->x[reference] : reference == 2000 ? &m->u : &m->p[reference - 2001];
+    return reference < 1000    ? &m->x[reference]
+           : reference == 2000 ? &m->u
+                               : &m->p[reference - 2001];
 }
 
 int fmi2Reset(Plant *m) {
@@ -147,7 +149,8 @@ int fmi2NewDiscreteStates(Plant *m, EventInfo *info) {
     if (IS("ball") && m->branch && !branch) m->x[1] *= -m->p[0];
     if (IS("folded") && m->x[0] > 1) m->x[0] -= 100;
     if (IS("sampled") && m->t >= m->samples * 0.1) m->held = -m->x[0], m->samples++;
-    *info = (EventInfo){.again = branch != m->branch, .timed = IS("sampled"), .time = m->samples * 0.1};
+    *info =
+        (EventInfo){.again = branch != m->branch, .timed = IS("sampled"), .time = m->samples * 0.1};
     m->branch = branch;
     return OK;
 }
@@ -190,8 +193,9 @@ int fmi2GetReal(Plant *m, const unsigned *references, size_t n, double *values) 
     int status = rates(m, f);
     for (size_t k = 0; k < n && !status; k++) {
         unsigned r = references[k];
-        values[k] = r == 3000 ? m->x[0] + m->u + 100 * m->branch + m->held
-                    : r / 1000 == 1 ? f[r - 1000] : *variable(m, r);
+        values[k] = r == 3000       ? m->x[0] + m->u + 100 * m->branch + m->held
+                    : r / 1000 == 1 ? f[r - 1000]
+                                    : *variable(m, r);
     }
     return status;
 }
@@ -200,7 +204,9 @@ int fmi2GetReal(Plant *m, const unsigned *references, size_t n, double *values) 
 int fmi2SetReal(Plant *m, const unsigned *references, size_t n, const double *values) {
     for (size_t k = 0; k < n; k++) {
         unsigned r = references[k];
-        NEEDS(r == 2003 ? INSTANTIATED | INITIALISING : r == 2002 ? ~(BROKEN | CONTINUOUS) : ~BROKEN);
+        NEEDS(r == 2003   ? INSTANTIATED | INITIALISING
+              : r == 2002 ? ~(BROKEN | CONTINUOUS)
+                          : ~BROKEN);
         *variable(m, r) = values[k];
     }
     return OK;
@@ -231,7 +237,8 @@ int fmi2DoStep(Plant *m, double t, double step, int unused) {
     return status;
 }
 
-#define SAME(three, two) extern __typeof__(fmi2##two) fmi3##three __attribute__((alias("fmi2" #two)));
+#define SAME(three, two) \
+    extern __typeof__(fmi2##two) fmi3##three __attribute__((alias("fmi2" #two)));
 SAME(Reset, Reset)
 SAME(SetFMUState, SetFMUstate)
 SAME(ExitInitializationMode, ExitInitializationMode)

@@ -51,6 +51,16 @@ def test_the_engines_agree_within_the_tolerance(name):
             assert_allclose(values, getattr(plain, verb)(*arguments).values, rtol=1e-8, atol=1e-10)
 
 
+def test_a_cold_reactor_is_not_judged_by_the_jacobian_of_a_hot_one():
+    plant = Plant("cstr-series")
+    with plant.model() as fast, plant.model(engine="reference", tolerance=1e-10) as plain:
+        for seed in range(3):
+            cloud = plant.cloud(fast, 0.6, seed)
+            exact = plain.propagate(cloud.swapaxes(0, 1), plant.interval).values.swapaxes(0, 1)
+            error = fast.propagate(cloud, plant.interval).values - exact
+            assert np.max(np.abs(error) / np.maximum(np.abs(exact), fast.scales)) < 3e-6
+
+
 @pytest.mark.parametrize("name", ["sofc-gt", "ph-neutralization", "van-der-pol"])
 def test_a_cloud_gives_the_same_bits_after_any_other(name):
     plant = Plant(name)
