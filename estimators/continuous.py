@@ -15,7 +15,7 @@ from .constraints import Constraints
 from .data import Gaussian, Noise
 from .ekf import EKF
 from .errors import SetupError
-from .evaluation import Row, memory_of, some_runs
+from .evaluation import Row, check_finite, memory_of, some_runs
 from .model import Array, Interval, Model
 from .options import check_between
 from .results import Innovation, Repairs
@@ -109,6 +109,7 @@ class ContinuousEKF(Estimator[_Belief]):
     def _predict(self, belief: _Belief, interval: Interval, repairs: Repairs) -> _Belief:
         signal = belief.signal if belief.came_from is None else belief.signal * np.nan
         predicted = self._whole._predict(belief.moments, interval, repairs)
+        check_finite(predicted.mean, predicted.covariance, self.model.state_names)
         return _Belief(predicted, signal, (belief.moments, interval))
 
     def _update(self, belief: _Belief, row: Row, repairs: Repairs) -> tuple[_Belief, Innovation]:

@@ -32,7 +32,7 @@ def path_constraints(ekf: EKF, nodes: int) -> FeasibleSet | None:
     def repeated(matrix: Array, side: Array) -> tuple[Array, Array] | None:
         if not len(side):
             return None
-        return np.kron(np.eye(nodes), widen(matrix, width)), np.tile(side, nodes)
+        return np.kron(np.eye(nodes), widen(matrix, width)).astype(float), np.tile(side, nodes)
 
     def nonlinear(path: Array) -> ArrayLike:
         assert given.nonlinear is not None
@@ -138,8 +138,7 @@ class GaussNewton:
         self._halve(runs[~good])
         target, root = linear.posterior()
         target[~good] = path[~good].reshape(-1, target.shape[1])
-        with among(runs):
-            moved = self.feasible and self.feasible.project_likeliest(target[:, None], root)
+        moved = self._constrain(runs, target, root)
         step = target.reshape(path.shape) - path
         move = self._in_deviations(step, root, linear.window)
         converged = ~(np.abs(move) > self.tolerance).any(axis=1)
@@ -158,10 +157,18 @@ class GaussNewton:
             (self.allowed, allowed),
             (self.move, move),
             (self.damping, damping),
-            (self.constrained, np.zeros(len(runs)) if moved is None else moved),
+            (self.constrained, moved),
         ):
             table[runs[good]] = new[good]
         return good & converged
+
+    def _constrain(self, runs: np.ndarray, target: Array, root: Array) -> np.ndarray:
+        """Move the flattened paths into the constraints, in place. Marks those that moved."""
+        if self.feasible is not None:
+            with among(runs):
+                if (moved := self.feasible.project_likeliest(target[:, None], root)) is not None:
+                    return moved
+        return np.zeros(len(runs))
 
     def _halve(self, runs: np.ndarray) -> None:
         self.trial[runs] = (self.trial[runs] + self.path[runs]) / 2

@@ -98,7 +98,8 @@ class MHE(Estimator[_Belief]):
         return _Belief(predicted, self._extend(belief.window, interval, predicted, repairs))
 
     def _update(self, belief: _Belief, row: Row, repairs: Repairs) -> tuple[_Belief, Innovation]:
-        ekf, window, noted = self._ekf, belief.window, []
+        ekf, window = self._ekf, belief.window
+        noted: Repairs = []
         innovation = ekf._update(belief.moments, row, noted)[1]
         repairs += [entry for entry in noted if entry[0] != "projected_estimates"]
         if belief.moments.step is None:

@@ -11,7 +11,7 @@ from .constraints import Constraints
 from .data import Noise
 from .ensemble import Cloud, EnsembleFilter, Streams
 from .errors import RunFailure
-from .evaluation import Row, some_runs
+from .evaluation import Row, When, some_runs
 from .model import Array, Interval, Model
 from .options import check_between, check_count
 from .results import Innovation, Repairs
@@ -81,7 +81,7 @@ class ParticleFilter(EnsembleFilter):
             return np.where(failed | outside, -np.inf, found)
 
         update = Tempering(members, weights, density.log(outputs), streams, self.bandwidth)
-        update.run(likelihood, repairs)
+        update.run(likelihood, innovation, repairs)
         diagnostics = {
             "effective_particles": effective_size(update.weights),
             "particle_log_likelihood": update.evidence,
@@ -91,7 +91,7 @@ class ParticleFilter(EnsembleFilter):
         return cloud, innovation._replace(diagnostics=diagnostics)
 
     def _survivors(
-        self, members: Array, weights: Array, when: Interval | Row, repairs: Repairs
+        self, members: Array, weights: Array, when: When, repairs: Repairs
     ) -> tuple[Array, Array]:
         """f over an interval or h at a row, and the new weights.
 

@@ -11,7 +11,7 @@ import numpy as np
 from . import algebra
 from .ensemble import Streams, moments
 from .model import Array
-from .results import Repairs
+from .results import Innovation, Repairs
 from .subsets import count_among
 
 EFFECTIVE = 0.5  # the share of the particles that must stay effective
@@ -64,9 +64,9 @@ class Tempering:
 
     The move is a Crank-Nicolson proposal, which keeps the cloud's mean and covariance, accepted by
     Metropolis' rule. That rule has L exactly, and for p the Gaussian with its moments: the one
-    approximation, and it fades with the bandwidth. Once the cloud is far from the prediction or
-    much narrower, few predicted particles tell of p there, and small moves would let it collapse;
-    bold ones are then added.
+    approximation, and it fades with the bandwidth. After a surprising row, or once the cloud is far
+    from the prediction or much narrower, few predicted particles tell of p there, and small moves
+    would let the cloud collapse; bold ones are then added.
     """
 
     def __init__(
@@ -84,12 +84,13 @@ class Tempering:
     def prediction(self) -> Density:
         return Density.fit(*self.predicted)
 
-    def run(self, likelihood: Likelihood, repairs: Repairs) -> None:
-        total = len(self.members)
+    def run(self, likelihood: Likelihood, innovation: Innovation, repairs: Repairs) -> None:
+        total, freedom = len(self.members), innovation.used.sum(axis=1)
+        surprised = innovation.nis > freedom + self.reach * np.sqrt(freedom)
         runs = np.arange(total)
         for stage in range(STAGES):
             if stage:
-                self._renew(runs, likelihood, stage > 1 + self.reach)
+                self._renew(runs, likelihood, surprised[runs] | (stage > 1 + self.reach))
             runs = runs[self._reweigh(runs)]
             if not len(runs):
                 return
@@ -114,8 +115,8 @@ class Tempering:
         self.taken[runs] += power
         return more
 
-    def _renew(self, runs: np.ndarray, likelihood: Likelihood, late: bool) -> None:
-        """Resample these runs and move their particles."""
+    def _renew(self, runs: np.ndarray, likelihood: Likelihood, bold: np.ndarray) -> None:
+        """Resample these runs and move their particles, boldly too where marked or far out."""
         from scipy.special import ndtr
 
         cloud = Density.fit(self.members[runs], self.weights[runs])
@@ -125,7 +126,7 @@ class Tempering:
         self.weights[runs] = 1 / chosen.shape[1]
         self._move(runs, likelihood, cloud, self.bandwidth)
         far = self.prediction.squares(cloud.mean[:, None], runs)[:, 0] > self.reach
-        runs = runs[far | late]
+        runs = runs[far | bold]
         for _ in range(BOLD_MOVES if len(runs) else 0):
             cloud = Density.fit(self.members[runs], self.weights[runs])
             wider = Density(cloud.mean, cloud.root * (1 + 0.7 / math.sqrt(cloud.mean.shape[1])))
