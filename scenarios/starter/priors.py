@@ -86,7 +86,10 @@ class Priors:
     def _size(self, state: cosim.Variable) -> float:
         if state.unit in _TEMPERATURES:
             return _TEMPERATURE_SIZE
-        return abs(self._own_start(state)) or abs(state.nominal or 0.0)
+        low, high = bounds(state)
+        usual = abs(state.nominal or 0.0) or ((high - low) / 10 if high - low < math.inf else 0.0)
+        start = abs(self._own_start(state))
+        return start if start > 1e-9 * min(usual or 1e-3, 1e3) else usual  # round-off is no size
 
 
 def bounds(variable: cosim.Variable) -> tuple[float, float]:

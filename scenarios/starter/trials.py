@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import numpy as np
-
 import cosim
 from estimators import Samples
 from estimators.model import Array
@@ -74,8 +72,4 @@ def _score(job: Job, evidence: Evidence) -> tuple[float, str]:
         return 0.0, ""
     with Filtering(job, evidence, {}, options) as filtering:
         errors = next(filtering.errors([{}]))[1]
-        if errors is None:
-            return -math.inf, filtering.failure
-    count = max(int(np.isfinite(evidence.measurements).sum()), 1)
-    misfit = float((errors.standardised**2).sum()) / count
-    return -float(errors.log_std.sum()) - count * math.log(misfit or 1.0) / 2, ""
+    return (errors.scaled_log_likelihood(), "") if errors else (-math.inf, filtering.failure)

@@ -112,12 +112,13 @@ def _write(tuned: Scenario, file: Path, summary: dict, findings: Sequence[Findin
 def _in_brief(finding: Finding) -> str:
     if finding.mark.is_factor:
         return f"scaled by {finding.value:.3g}"
-    return finding.remark or f"± {finding.standard_error:.2g}"
+    return finding.remark.partition(":")[0] or f"± {finding.standard_error:.2g}"
 
 
 def _summarise(tuner: Tuner, tuned: Job, findings: Sequence[Finding]) -> dict[str, Any]:
     evidence, job = tuner.evidence, tuner.job
     before, after = tuner.scores(job), tuner.scores(tuned)
+    tuner.check_interpolation(tuned, after[0])
     held = len(evidence.time) - evidence.split
     starts = {mark.name: mark.start for mark in tuner.marks}
     firm = [n for n, finding in enumerate(findings) if finding.standard_error is not None]

@@ -46,6 +46,9 @@ class Filtering(Likelihood):
     def _shared(self, key: Key) -> bool:
         return keys.is_noise(key)
 
+    def _naive_errors(self, values: Array) -> Array:
+        return np.diff(values)
+
     def estimates(self, candidate: Candidate) -> Estimates | None:
         """What the filter makes of the evidence, with its gate on; None if it diverges."""
         estimates = self._filter([candidate], self._start(candidate)[None], self._options.gate)

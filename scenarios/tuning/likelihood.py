@@ -22,6 +22,7 @@ from scenarios.tuning.keys import Key, with_values
 Candidate = Mapping[Key, float]
 
 _NUMBERS_AT_ONCE = 10_000_000
+_FEWEST_ROWS = 20
 _HALF_LOG_TAU = math.log(2 * math.pi) / 2
 
 
@@ -47,6 +48,21 @@ class Errors(NamedTuple):
     def log_likelihood(self, rows: slice = slice(None)) -> float:
         densities = -(self.log_std + _HALF_LOG_TAU + self.standardised**2 / 2)
         return float(densities[:, rows].sum())
+
+    @property
+    def count(self) -> int:
+        """How many cells were measured."""
+        return int(np.count_nonzero(self.log_std != -_HALF_LOG_TAU))
+
+    @property
+    def misfit(self) -> float:
+        """How many times larger the errors are than expected."""
+        return math.sqrt((self.standardised**2).sum() / max(self.count, 1))
+
+    def scaled_log_likelihood(self) -> float:
+        """The log-likelihood if every noise level were scaled by the misfit."""
+        sizes = float((self.log_std + _HALF_LOG_TAU).sum())
+        return -sizes - self.count * (math.log(self.misfit or 1.0) + 1 / 2)
 
 
 class Likelihood(ABC):
@@ -111,6 +127,21 @@ class Likelihood(ABC):
                     sound = [e if e and math.isfinite(e.log_likelihood()) else None for e in found]
                 self.on_pass()
                 yield from zip(numbers, sound, strict=True)
+
+    def is_poor(self, errors: Errors) -> bool:
+        """Whether the model predicts every sensor worse than a rule of thumb does."""
+        verdicts = []
+        for sensor in range(errors.error.shape[2]):
+            values = self.evidence.measurements[0, :, sensor]
+            known = ~np.isnan(values)
+            if known.sum() >= _FEWEST_ROWS:
+                ours = np.mean(np.abs(errors.error[0, known, sensor][1:]))
+                verdicts.append(ours > 1.5 * np.mean(np.abs(self._naive_errors(values[known]))))
+        return bool(verdicts) and all(verdicts)
+
+    @abstractmethod
+    def _naive_errors(self, values: Array) -> Array:
+        """The errors of that rule, for one sensor."""
 
     def _parameters(self, candidate: Candidate) -> dict[str, float]:
         return {name: candidate[key] for name, key in self._fitted.items()}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,16 +50,23 @@ class Objective:
     def __init__(self, likelihood: Likelihood, marks: Sequence[Mark]) -> None:
         self.likelihood, self.marks = likelihood, list(marks)
         self.lower, self.upper = np.array([mark.limits for mark in marks]).T
+        self.noise = np.array([keys.is_noise(mark.key) for mark in marks])
+        self.visited: list[tuple[Array, float]] = []  # points, and their scores
         self._steps = np.full(len(marks), _FIRST_STEP)
 
     def _errors(self, points: Sequence[Array] | Array) -> Iterator[tuple[int, Errors | None]]:
         return self.likelihood.errors([values_at(self.marks, point) for point in points])
 
-    def best(self, points: Sequence[Array] | Array) -> Place | None:
+    def best(
+        self, points: Sequence[Array] | Array, by: Callable[[Errors], float] = Errors.log_likelihood
+    ) -> Place | None:
         """The likeliest of the points, moved within bounds; None if all break the model."""
         inside = np.clip(points, self.lower, self.upper)
         places = (Place(inside[n], e, e.log_likelihood()) for n, e in self._errors(inside) if e)
-        return max(places, key=lambda place: place.score, default=None)
+        best = max(places, key=lambda place: by(place.errors), default=None)
+        if best:
+            self.visited.append((best.point, best.score))
+        return best
 
     def slopes(self, place: Place, *, exact: bool = False) -> Slopes:
         """Central differences. A noise level costs a pass each way, so gets one unless `exact`."""
@@ -67,14 +74,13 @@ class Objective:
         up = np.minimum(self._steps, self.upper - point)
         down = np.minimum(self._steps, point - self.lower)
         if not exact:
-            noise = np.array([keys.is_noise(mark.key) for mark in self.marks])
-            down[noise & (up == self._steps)] = 0.0
+            down[self.noise & (up == self._steps)] = 0.0
         moves = [(i, way[i]) for way in (up, -down) for i in range(count) if way[i]]
         changes, spans = np.zeros((2, count, place.errors.error.size)), np.zeros(count)
         for number, errors in self._errors([point + h * np.eye(count)[i] for i, h in moves]):
             if errors is not None:
                 index, step = moves[number]
-                changes[:, index] += math.copysign(1, step) * _change(place.errors, errors)
+                changes[:, index] += math.copysign(1, step) * change(place.errors, errors)
                 spans[index] += abs(step)
         changes /= np.where(spans > 0, spans, 1.0)[:, None]
         slopes = Slopes(changes[0], changes[1], place.errors.standardised.ravel())
@@ -100,8 +106,8 @@ class Objective:
         for number, errors in self._errors(place.point + np.concatenate([moves, -moves])):
             if errors is None:
                 return None
-            change = _change(place.errors, errors)
-            bends[number % len(moves)] += change[0] @ z + change[1] @ (1 - z * z)
+            error_change, size_change = change(place.errors, errors)
+            bends[number % len(moves)] += error_change @ z + size_change @ (1 - z * z)
         own = bends[rows == columns]
         rest = np.zeros_like(known)
         rest[rows, columns] = rest[columns, rows] = (bends - own[rows] - own[columns]) / 2
@@ -109,7 +115,7 @@ class Objective:
         return known + rest / np.outer(steps, steps)
 
 
-def _change(before: Errors, after: Errors) -> Array:
+def change(before: Errors, after: Errors) -> Array:
     """(2, cells): of the errors in units of their std, and of the log of that."""
     error = (after.error - before.error) * np.exp(-before.log_std)
     return np.array([error.ravel(), (after.log_std - before.log_std).ravel()])

@@ -12,7 +12,9 @@ from scenarios.tuning import keys
 from scenarios.tuning.marks import Mark
 from scenarios.tuning.objective import Objective, Place
 
-_FLAT = 0.02  # the information below which a direction counts as left open by the data
+_FIRM = 1.0  # the information that fixes a direction to within a factor of e
+_FLAT = 1e-3  # what less than this counts as
+_AS_GOOD = 2.0  # a loss of log-likelihood within the 95% interval
 _VANISHED = 0.1  # the loss of log-likelihood below which a value might as well be zero
 
 
@@ -58,7 +60,9 @@ def examine(objective: Objective, place: Place) -> tuple[list[Finding], Array]:
         curvature = objective.curvature(place, slopes, free)
         covariance[block], slack[block] = _inverse(information[block], curvature)
     variance, loose = np.diag(covariance), np.diag(slack)
-    open_ = free & ((variance + loose > 1) | (loose > 4 * variance))
+    std = np.sqrt(variance + loose)
+    open_ = (std > 1) | ((loose > 4 * variance) & (std > 0.05)) | _belied(objective, place, std)
+    open_ &= free
     total = _correlation(covariance + slack, free)
     findings = []
     for n, mark in enumerate(marks):
@@ -70,7 +74,7 @@ def examine(objective: Objective, place: Place) -> tuple[list[Finding], Array]:
         elif status := statuses[n]:
             findings.append(Finding(mark, value, status))
         else:
-            error = mark.slope(point[n]) * math.sqrt(variance[n] + loose[n])
+            error = mark.slope(point[n]) * float(std[n])
             findings.append(Finding(mark, value, standard_error=error))
     signs = np.array([1.0 if mark.unit else math.copysign(1, mark.start) for mark in marks])
     return findings, _correlation(covariance + slack, free & ~open_) * np.outer(signs, signs)
@@ -85,24 +89,33 @@ def _held(objective: Objective, place: Place, index: int, information: float) ->
             return status
     sunk = keys.is_spread(mark.key) or x < math.log(0.1)
     if mark.unit is None and sunk and information < 1:
-        lower = objective.best([place.point - 7 * np.eye(len(place.point))[index]])
+        axis = np.eye(len(place.point))[index]
+        lower = objective.best([place.point - 5 * axis])
         if lower and lower.score > place.score - _VANISHED:
-            higher = objective.best([place.point + 12 * np.eye(len(place.point))[index]])
+            higher = objective.best([place.point + (max(-x, 0) + 2) * axis])
             if higher is None or higher.score < place.score - _VANISHED:
                 return "near-zero"
     return None
 
 
+def _belied(objective: Objective, place: Place, std: Array) -> Mask:
+    """The marks that the search saw far beyond their standard errors, at a likelihood as good."""
+    near = [point for point, score in objective.visited if score > place.score - _AS_GOOD]
+    distance = np.abs(np.array([place.point, *near]) - place.point).max(axis=0)
+    return (distance > 5 * std) & ~objective.noise
+
+
 def _inverse(information: Array, curvature: Array | None) -> tuple[Array, Array]:
     """The covariance along the directions that are determined, and a large one along the rest."""
     sizes, axes = np.linalg.eigh(information)
-    firm, flat = axes[:, sizes >= _FLAT], axes[:, sizes < _FLAT]
-    whitening = firm / np.sqrt(sizes[sizes >= _FLAT])
+    firm = sizes >= _FIRM
+    whitening = axes[:, firm] / np.sqrt(sizes[firm])
+    flat = axes[:, ~firm] / np.sqrt(np.maximum(sizes[~firm], _FLAT))
     bend = np.eye(whitening.shape[1])
     if curvature is not None and bend.size:
         observed = whitening.T @ curvature @ whitening
         bend = observed if np.linalg.eigvalsh(observed)[0] > 0.01 else bend
-    return whitening @ np.linalg.solve(bend, whitening.T), flat @ flat.T / _FLAT
+    return whitening @ np.linalg.solve(bend, whitening.T), flat @ flat.T
 
 
 def _correlation(covariance: Array, among: Mask) -> Array:

@@ -38,6 +38,9 @@ class Resimulation(Likelihood):
     def _shared(self, key: Key) -> bool:
         return False
 
+    def _naive_errors(self, values: Array) -> Array:
+        return (values - values.mean()) / 2
+
     def _pass(self, candidates: Sequence[Candidate], starts: Array) -> Sequence[Errors | None]:
         evidence, sensors = self.evidence, self.job.settings.measurements
         inputs, starts = self._inputs(candidates), starts.repeat(evidence.runs, axis=0)

@@ -12,7 +12,8 @@ import numpy as np
 from estimators.model import Array
 from scenarios.errors import RunError
 from scenarios.tuning import keys
-from scenarios.tuning.objective import Objective, Place, Slopes
+from scenarios.tuning.likelihood import Errors
+from scenarios.tuning.objective import Objective, Place, Slopes, change
 
 ITERATIONS = 150
 
@@ -20,7 +21,9 @@ _ENOUGH = 3e-5  # of log-likelihood still to gain
 _WORTH = 0.05  # the gain for which a leap is followed up
 _LEAST_DAMPING = 0.02  # keeps the search from drifting along what the data leave open
 _RADII = (1e-4, 0.7, 2.0)  # the least, the first and the greatest
-_LEAPS = np.log([1e-3, 1e-1, 1e1, 1e2, 1e4])
+_FAR = np.log([1e-6, 1e-3, 1e3, 1e6])
+_SETS = 24
+_CLEARLY = 2.0  # the gain for which values far from the user's are taken
 _ROUNDS = 4
 
 OnStep = Callable[[float], object]
@@ -38,7 +41,7 @@ def search(objective: Objective, on_step: OnStep) -> Summit:
     """Climb from the marks' starts, and again wherever a leap from the top finds higher ground."""
     summit = _climb(objective, _foothold(objective), on_step)
     for _ in range(_ROUNDS):
-        higher = _leap(summit) or _cross_zero(summit)
+        higher = _leap(summit) or _cross_zero(summit) or _from_afar(summit, on_step)
         if higher is None:
             break
         summit = _climb(*higher, on_step)
@@ -46,10 +49,7 @@ def search(objective: Objective, on_step: OnStep) -> Summit:
 
 
 def _foothold(objective: Objective) -> Place:
-    """The start or, if that breaks the model, a point near it; with noise of about the right size.
-
-    Noise that is far too small would make the first steps chase the misfit of single rows.
-    """
+    """The start or, if that breaks the model, a point near it."""
     count = len(objective.marks)
     place = objective.best(np.zeros((1, count)))
     why, scatter = objective.likelihood.failure, np.random.default_rng(0).normal(size=(12, count))
@@ -59,14 +59,18 @@ def _foothold(objective: Objective) -> Place:
         raise RunError(
             f"The scenario fails with its own values, and with all that were tried near them. {why}"
         )
-    errors = place.errors
-    size = math.sqrt((errors.standardised**2).sum() / max(np.count_nonzero(errors.error), 1))
-    noise = np.array([keys.is_noise(mark.key) for mark in objective.marks])
+    return _with_scaled_noise(objective, place)
+
+
+def _with_scaled_noise(objective: Objective, place: Place) -> Place:
+    """Noise that is far too small would make the first steps chase the misfit of single rows."""
+    size, noise = place.errors.misfit, objective.noise
     scaled = size and noise.any() and objective.best([place.point + math.log(size) * noise])
     return scaled if scaled and scaled.score > place.score else place
 
 
 def _climb(objective: Objective, place: Place, on_step: OnStep) -> Summit:
+    """Up to the top, or to a ridge: going along one takes long and gains nothing that matters."""
     radius, slow = _RADII[1], 0
     for _ in range(ITERATIONS):
         on_step(place.score)
@@ -74,7 +78,9 @@ def _climb(objective: Objective, place: Place, on_step: OnStep) -> Summit:
         higher, radius = _step(objective, place, slopes, radius)
         if higher is None:
             return Summit(objective, place, True)
-        slow = slow + 1 if higher.score - place.score < 10 * _ENOUGH else 0
+        gain, step = higher.score - place.score, higher.point - place.point
+        on_ridge = gain < _WORTH and step @ slopes.information @ step < step @ step
+        slow = slow + 1 if on_ridge or gain < 10 * _ENOUGH else 0
         place = higher
         if slow == 3:
             return Summit(objective, place, True)
@@ -88,27 +94,45 @@ def _step(
     gradient, information = slopes.gradient, slopes.information
     room = objective.lower - place.point, objective.upper - place.point
     while radius >= _RADII[0]:
-        step = _damped(gradient, information, room, radius)
+        step, damping = _damped(gradient, information, room, radius)
         promised = gradient @ step - step @ information @ step / 2
         if promised < _ENOUGH:
             break
         length, trial = float(np.abs(step).max()), objective.best([place.point + step])
+        if trial and not 0.6 < (trial.score - place.score) / promised < 1.4:
+            amended = _amendments(place, trial, slopes, damping)
+            other = objective.best([place.point + each for each in amended])
+            trial = other if other and other.score > trial.score else trial
         if trial is None or trial.score <= place.score:
             radius = length / 3
             continue
         share = (trial.score - place.score) / promised
-        if not 0.6 < share < 1.4:  # the parabola through what is now known has its top elsewhere
-            rise = gradient @ step
-            stretch = rise / max(2 * (rise - trial.score + place.score), rise / 4)
-            other = objective.best([place.point + min(stretch, _RADII[2] / length) * step])
-            trial = other if other and other.score > trial.score else trial
         radius = length / 2 if share < 0.25 else max(radius, 2 * length) if share > 0.6 else radius
         return trial, min(radius, _RADII[2])
     return None, radius
 
 
-def _damped(gradient: Array, information: Array, room: tuple[Array, Array], radius: float) -> Array:
-    """Levenberg's step within the bounds, damped until no coordinate moves beyond the radius."""
+def _amendments(place: Place, trial: Place, slopes: Slopes, damping: float) -> list[Array]:
+    """Better steps, where one did not gain what it promised.
+
+    One goes to the top of the parabola through what is now known. The other takes back what the
+    errors did beyond their slopes, and so follows a valley that bends (geodesic acceleration).
+    """
+    step = trial.point - place.point
+    length, rise = np.abs(step).max(), slopes.gradient @ step
+    stretch = rise / max(2 * (rise - trial.score + place.score), rise / 4)
+    error, log_std = change(place.errors, trial.errors)
+    pull = slopes.error @ (error - step @ slopes.error)
+    pull += 2 * slopes.log_std @ (log_std - step @ slopes.log_std)
+    back = np.linalg.solve(slopes.information + damping * np.eye(len(step)), pull)
+    bent = [step - back] if stretch < 1 and np.abs(back).max() < length else []
+    return [min(max(stretch, 0.1), _RADII[2] / length) * step, *bent]
+
+
+def _damped(
+    gradient: Array, information: Array, room: tuple[Array, Array], radius: float
+) -> tuple[Array, float]:
+    """Levenberg's step within the bounds, and the damping that keeps it within the radius."""
     from scipy.optimize import lsq_linear
 
     sizes, axes = np.linalg.eigh(information)
@@ -117,24 +141,25 @@ def _damped(gradient: Array, information: Array, room: tuple[Array, Array], radi
         roots = np.sqrt(np.maximum(sizes, 0) + damping)
         step = lsq_linear((axes * roots).T, axes.T @ gradient / roots, room, method="bvls").x
         if np.abs(step).max() <= radius:
-            return np.asarray(step)
+            return step, damping
         damping *= 2
 
 
-def _loose(summit: Summit) -> list[int]:
-    """The logarithmic marks on which the likelihood hardly depends just here."""
-    objective, place, _ = summit
-    grip = np.diag(objective.slopes(place).information)
-    return [n for n, mark in enumerate(objective.marks) if mark.unit is None and grip[n] < 1]
-
-
 def _leap(summit: Summit) -> tuple[Objective, Place] | None:
-    """Try such marks at other orders of magnitude: far too small a value has no slope to follow."""
+    """Move what has hardly any effect, uphill, to where it would have some.
+
+    The information on a vanishing term falls as its square, or for noise as its fourth power.
+    """
     objective, place, _ = summit
+    slopes = objective.slopes(place)
+    grip, uphill = np.diag(slopes.information), np.sign(slopes.gradient)
     axes, points = np.eye(len(place.point)), []
-    for index in _loose(summit):
-        leaps = [*_LEAPS, -place.point[index], 1 - place.point[index], -2 - place.point[index]]
-        points += [place.point + leap * axes[index] for leap in leaps]
+    for index, mark in enumerate(objective.marks):
+        if mark.unit is None and grip[index] < 1:
+            reach = uphill[index] * math.log(4 / max(grip[index], 1e-16)) / 2
+            reach /= 2 if objective.noise[index] else 1
+            leaps = {reach / 2, reach, -2.0, 2.0, -place.point[index]} - {0.0}
+            points += [place.point + leap * axes[index] for leap in sorted(leaps)]
     best = objective.best(points) if points else None
     return (objective, best) if best and best.score > place.score + _WORTH else None
 
@@ -154,3 +179,21 @@ def _cross_zero(summit: Summit) -> tuple[Objective, Place] | None:
             if best and best.score > place.score + _WORTH:
                 return linear, best
     return None
+
+
+def _from_afar(summit: Summit, on_step: OnStep) -> tuple[Objective, Place] | None:
+    """After a poor fit, scale sets of parameters by powers of ten, as a slip in units would."""
+    objective, place, _ = summit
+    movable = np.array([keys.is_model_parameter(m.key) and not m.unit for m in objective.marks])
+    if not movable.any() or not objective.likelihood.is_poor(place.errors):
+        return None
+    here = np.where(objective.noise, 0.0, place.point)
+    sets = np.random.default_rng(0).random((_SETS, len(here))) < 0.5
+    sets = np.unique(np.vstack([sets, np.ones_like(movable)]) & movable, axis=0)
+    scaled = Errors.scaled_log_likelihood
+    near = objective.best([here])
+    far = objective.best([here + move * moved for moved in sets for move in _FAR], by=scaled)
+    if far is None or (near and scaled(far.errors) < scaled(near.errors) + _CLEARLY):
+        return None
+    other = _climb(objective, _with_scaled_noise(objective, far), on_step).place
+    return (objective, other) if other.score > place.score + _CLEARLY else None

@@ -29,6 +29,7 @@ from scenarios.tuning.resimulation import Resimulation
 from scenarios.tuning.search import ITERATIONS, Summit, search
 
 _GATE_ROUNDS = 6
+_TELLING = 5.0  # a gain of log-likelihood
 _RULE_TRIALS = 60
 
 
@@ -86,6 +87,23 @@ class Tuner:
             return forecast_errors(
                 filtering.fmu, self.evidence, estimates.mean[0], sensors, horizons
             )
+
+    def check_interpolation(self, job: Job, score: float | None) -> None:
+        """Say so if the log speaks for the other way in which inputs may move between rows."""
+        data, evidence = job.settings.data, self.evidence.first(self.evidence.split)
+        if data is None or score is None:
+            return
+        kind = "hold" if data.interpolation == "linear" else "linear"
+        other = replace(job, scenario=job.scenario.changed({"data.interpolation": kind}))
+        kinds = tuple(other.interpolation().values())
+        if kinds != evidence.interpolation:
+            with self._open(other, replace(evidence, interpolation=kinds), {}) as likelihood:
+                errors = next(likelihood.errors([{}]))[1]
+            if errors and (gain := errors.scaled_log_likelihood() - score) > _TELLING:
+                self.warnings.append(
+                    f'With [data] interpolation = "{kind}", the log-likelihood is higher by '
+                    f"{gain:.0f} or more. Tune again with --set data.interpolation={kind}."
+                )
 
     def _choose_estimator(self) -> str | None:
         estimators, fault = self.job.settings.estimators, self.job.scenario.fault
@@ -169,6 +187,11 @@ class Tuner:
                 summit = self._search_without_outliers(likelihood, summit)
             self._progress("standard errors", 0, 1)
             findings, self.correlation = examine(summit.objective, summit.place)
+            if likelihood.is_poor(summit.place.errors):
+                self.warnings.append(
+                    "Even when tuned, the model follows the measurements poorly. Check the columns "
+                    "and their units, mark more parameters, or start them nearer the truth."
+                )
         self.converged = summit.converged
         if not summit.converged:
             self.warnings.append(
