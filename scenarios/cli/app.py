@@ -10,6 +10,7 @@ from scenarios.cli.build import build
 from scenarios.cli.init import init
 from scenarios.cli.inspect import inspect
 from scenarios.cli.listing import list_scenarios
+from scenarios.cli.reproduce import reproduce
 from scenarios.cli.run import run
 from scenarios.cli.stream import stream
 from scenarios.cli.tune import tune
@@ -47,3 +48,4 @@ app.command()(stream)
 app.command()(build)
 app.command()(inspect)
 app.command("list")(list_scenarios)
+app.command()(reproduce)

@@ -1,0 +1,1 @@
+"""The papers' studies, run again, with each published figure beside ours."""
