@@ -77,19 +77,20 @@ def _show(title: str, result: Result) -> None:
 
 
 def _show_verdicts(estimators: dict[str, dict[str, Any]]) -> None:
-    """One line for each different verdict, and the advice on the gravest."""
+    """A line for each status with the first such estimator's headline, then the gravest advice."""
     verdicts = {name: entry["verdict"] for name, entry in estimators.items()}
-    lines: dict[str, list[str]] = {}
-    for name, verdict in verdicts.items():
-        lines.setdefault(f"{verdict['status']}. {verdict['headline']}", []).append(name)
-    if lines:
+    advice = ""
+    if verdicts:
         print()
-    for line, names in lines.items():
-        print(printable(f"Verdict on {', '.join(names)}: {line}"))
-    findings = [finding for verdict in verdicts.values() for finding in verdict["findings"]]
-    if advised := [finding for finding in findings if finding["advice"]]:
-        gravest = min(advised, key=lambda finding: finding["level"] != "alarm")
-        print(printable(f"Next: {gravest['advice']}"))
+    for status in ("ok", "caution", "alarm"):
+        if names := [name for name, verdict in verdicts.items() if verdict["status"] == status]:
+            first = verdicts[names[0]]
+            alike = all(verdicts[name]["headline"] == first["headline"] for name in names)
+            headline = first["headline"] if alike else f"{names[0]}: {first['headline']}"
+            print(printable(f"Verdict on {', '.join(names)}: {status}. {headline}"))
+            advice = first["findings"][0]["advice"] or advice
+    if advice:
+        print(printable(f"Next: {advice}"))
 
 
 def _rows(result: Result) -> list[list[str]]:

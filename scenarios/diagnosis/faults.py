@@ -26,7 +26,7 @@ def fault_findings(case: Case) -> Iterator[Finding]:
     if not found:  # a stuck sensor's error has no simple shape, and would be blamed on others
         events = [e for e in find_events(case) if e.shape != PULSE or e.channel >= len(sensors)]
         found = [*_shifted(case, events)] or [*_noisy(case)]
-        if not found and (upsets := [event for event in events if not event.from_start]):
+        if not found and (upsets := [event for event in events if event.row > case.settled.start]):
             yield _upset(case, max(upsets, key=lambda event: event.ratio))
     found += [finding for sensor in sensors if (finding := _silent(case, sensor))]
     yield from found or [Finding("sensor_fault", "ok", "No sensor stands out as faulty.")]

@@ -45,7 +45,7 @@ class Probe:
     def root(self) -> Array:
         """The square matrix R with RᵀR = EᵀE."""
         if len(self.rows) > 1:
-            self.rows = [np.linalg.qr(np.concatenate(self.rows), mode="r")]
+            self.rows = [np.asarray(np.linalg.qr(np.concatenate(self.rows), mode="r"))]
         return self.rows[0]
 
     def blind(self, limit: float) -> Array:

@@ -148,7 +148,7 @@ def _bias(case: Case, series: dict[str, Array]) -> Finding:
     if not names:
         return Finding("innovation_bias", "ok", "The innovations look unbiased.", details=details)
     worst = case.sensors.index(names[0])
-    offset = np.nanmean(case.estimates.innovation[case.settled, worst])
+    offset = float(np.nanmean(case.estimates.innovation[case.settled, worst]))
     return Finding(
         "innovation_bias",
         _level(abs(means[names[0]]) > _GRAVE_BIAS),

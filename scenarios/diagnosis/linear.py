@@ -123,7 +123,7 @@ def kalman_update(covariance: Array, slopes: Array, noise: Array) -> tuple[Array
     """The gain, the covariance after the update (Joseph's form) and that of the innovation."""
     cross = covariance @ slopes.T
     innovation = slopes @ cross + noise
-    gain = np.linalg.solve(innovation, cross.T).T
+    gain: Array = np.asarray(np.linalg.solve(innovation, cross.T)).T
     rest = np.eye(len(covariance)) - gain @ slopes
     return gain, rest @ covariance @ rest.T + gain @ noise @ gain.T, innovation
 

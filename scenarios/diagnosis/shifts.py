@@ -30,8 +30,8 @@ class Event:
     row: int
     channel: int
     rivals: tuple[int, ...]
-    from_start: bool
     like_wrong_state: bool
+    from_start: bool = False
     size: float = 0.0
     ratio: float = 0.0
 
@@ -42,7 +42,7 @@ def find_events(case: Case) -> list[Event]:
     If they never do, the model or its noise levels are wrong throughout. Only an event that dwarfs
     that misfit is then believed.
     """
-    signatures = Signatures(case, _window(case))
+    signatures = Signatures(case, _window(case), case.settled.start)
     limit = chi_square_limit(_CHANCE / (case.end * len(case.sensors)))
     first = max(case.settled.start - signatures.rows.start, 0)
     innovations = rest = signatures.innovations
@@ -54,7 +54,7 @@ def find_events(case: Case) -> list[Event]:
         bar = limit * max(1.0, np.square(rest).sum() / signatures.cells)
         if ratios.max() < bar or len(events) == _MOST_EVENTS:
             break
-        event = _likeliest(ratios, signatures.sensors, first)
+        event = _likeliest(ratios, signatures.sensors)
         events.append(event)
         columns.append(signatures.signature(event.shape, event.row, event.channel).ravel())
         sizes, strengths = _fit(np.array(columns).T, innovations.ravel())
@@ -64,13 +64,26 @@ def find_events(case: Case) -> list[Event]:
     if ratios.max() > bar or _correlated(rest):
         bar = _STANDS_OUT * max(bar, ratios.max())
     return [
-        replace(event, row=signatures.rows.start + event.row, size=size, ratio=strength)
-        for event, size, strength in zip(events, sizes, strengths, strict=True)
-        if strength > bar
+        _dated(case, replace(event, row=signatures.rows.start + event.row, size=size, ratio=ratio))
+        for event, size, ratio in zip(events, sizes, strengths, strict=True)
+        if ratio > bar
     ]
 
 
-def _likeliest(ratios: Array, sensors: int, first: int) -> Event:
+def _dated(case: Case, event: Event) -> Event:
+    """For an event that began within the initial transient, look there for when."""
+    first = case.settled.start
+    if event.row > first:
+        return event
+    if event.channel < len(case.sensors):
+        early = Signatures(case, range(min(2 * first + 20, case.end)), 0)
+        ratios = early.ratios(early.innovations)[event.shape, : first + 1, event.channel]
+        if ratios.max() > ratios[0] + 3 * _TIE:
+            return replace(event, row=int(ratios.argmax()))
+    return replace(event, row=0, from_start=True)
+
+
+def _likeliest(ratios: Array, sensors: int) -> Event:
     """Of explanations that fit alike, a sensor's offset goes before its drift, then a state."""
     handicap = np.zeros((3, 1, ratios.shape[2]))
     handicap[:, :, sensors:] = _TIE + 0.02 * ratios.max()
@@ -81,7 +94,7 @@ def _likeliest(ratios: Array, sensors: int, first: int) -> Event:
         int(other) for other in np.flatnonzero(ratios.max(axis=(0, 1)) > near) if other != channel
     ]
     like_wrong_state = bool(ratios[PULSE, :, sensors:].max() > near)
-    return Event(shape, row, channel, tuple(rivals), row <= first, like_wrong_state)
+    return Event(shape, row, channel, tuple(rivals), like_wrong_state)
 
 
 def _fit(columns: Array, innovations: Array) -> tuple[Array, Array]:

@@ -23,14 +23,17 @@ _KNOTS = 20  # rows at which the model is linearised
 
 
 class Signatures:
-    """For some rows of a run. The channels are the sensors, then the states."""
+    """For some rows of a run. The channels are the sensors, then the states.
 
-    def __init__(self, case: Case, rows: range) -> None:
+    Innovations before the row `first` do not count.
+    """
+
+    def __init__(self, case: Case, rows: range, first: int) -> None:
         self.rows, self.sensors = rows, len(case.sensors)
         window = slice(rows.start, rows.stop)
         self._time = case.experiment.time[window] - case.experiment.time[rows.stop - 1]
         slopes, self._loop, self._entry, spread = _closed_loop(case, rows)
-        white, self.innovations = _whitened(case, window, spread)
+        white, self.innovations = _whitened(case, window, spread, first)
         self.cells = max(np.count_nonzero(white.any(axis=2)), 1)
         self._slopes = white @ slopes
         self._direct = np.concatenate([white, np.zeros_like(slopes)], axis=2)
@@ -144,7 +147,7 @@ def _covariance_before(case: Case, row: int) -> Array:
     return covariance / np.outer(case.scales, case.scales)
 
 
-def _whitened(case: Case, window: slice, linearised: Array) -> tuple[Array, Array]:
+def _whitened(case: Case, window: slice, linearised: Array, first: int) -> tuple[Array, Array]:
     """Each row's whitening matrix, zero for what is not judged, and the whitened innovations.
 
     What the gate rejected counts only as part of a spell: a lone outlier has been dealt with.
@@ -152,7 +155,7 @@ def _whitened(case: Case, window: slice, linearised: Array) -> tuple[Array, Arra
     estimates = case.estimates
     innovation, std = estimates.innovation[window], estimates.innovation_std[window]
     there = ~np.isnan(innovation) & (std > 0)
-    there[: max(case.settled.start - window.start, 0)] = False
+    there[: max(first - window.start, 0)] = False
     rejected = there & ~estimates.used[window]
     there &= ~rejected
     if case.bench.job.settings.estimators[case.name].gate:

@@ -19,8 +19,6 @@ from scenarios.report.sections import Sections
 
 __all__ = ["write_report"]
 
-_UNFOLDED = 2  # verdicts that show all their findings at once
-
 
 def write_report(record: Record, summary: dict[str, Any], out: Path, progress: Progress) -> None:
     """Write report.html, and its figures as report-*.png."""
@@ -60,9 +58,10 @@ def _facts(record: Record) -> list[str]:
 
 
 def _unfolded(verdicts: dict[str, dict[str, Any]]) -> list[str]:
-    """Of many verdicts, the gravest."""
+    """The verdicts that show their findings at once: one or two, or the gravest of more."""
     ranks = {"alarm": 0, "caution": 1, "ok": 2}
-    return sorted(verdicts, key=lambda name: ranks[verdicts[name]["status"]])[:_UNFOLDED]
+    gravest = sorted(verdicts, key=lambda name: ranks[verdicts[name]["status"]])
+    return gravest if len(gravest) <= 2 else gravest[:1]
 
 
 def _remark(record: Record) -> str:

@@ -16,7 +16,7 @@ from scenarios.report.panel import INK, Panel
 
 _PREFIX = "report-"
 _MAKER = "fmukf"
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "figure.dpi": 160,
     "font.size": 8.5,
     "text.color": INK,

@@ -45,7 +45,7 @@ class Panel:
         self.title, self._height, self._log = title, height, log
         self.figure = Figure()
         self.axes = self.figure.add_axes((0, 0, 1, 1))
-        for axis, most in ((self.axes.xaxis, 6), (self.axes.yaxis, 4 + int(height))):
+        for axis, most in ((self.axes.xaxis, 6), (self.axes.yaxis, 5 + int(height))):
             axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))  # ticks are slow
         self.axes.set_xlabel(shortened(x_label, 60))
         self.axes.set_ylabel(shortened(y_label, int(17 * height)))
@@ -76,12 +76,15 @@ class Panel:
     ) -> None:
         """Dots over increasing x. One that lies beyond the axes shows as a triangle at the edge."""
         x, y = self._finite(x, y)
-        rows = np.union1d(extreme_rows(x, y), np.arange(0, len(x), len(x) // (4 * BUCKETS) + 1))
-        size = float(np.interp(len(rows), [30, 300, 2000], [4.0, 2.6, 1.6]))
+        rows, extremes = np.arange(0, len(x), len(x) // (4 * BUCKETS) + 1), extreme_rows(x, y)
+        size = float(np.interp(len(rows), [30, 300, 2000], [4.0, 2.8, 1.7]))
         size *= style.pop("linewidth", 1.3) ** 0.6 / 1.17
         style = {"color": GREY, "marker": "o", "markersize": size, "markeredgewidth": 0, **style}
         self._plot(x[rows], y[rows], label, {"linestyle": "", **style})
-        self._dots.append((x[rows], y[rows], style["color"]))
+        self._dots.append((x[extremes], y[extremes], style["color"]))
+        if len(rows) < len(x):  # as dots, the extremes would pass for clusters of their own
+            faint = {"color": style["color"], "linewidth": 0.5, "alpha": 0.35, "zorder": 1.4}
+            self._plot(x[extremes], y[extremes], "", faint)
         if fit:
             self.limits.fact(self._scaled(y))
 
@@ -89,7 +92,9 @@ class Panel:
         self, x: ArrayLike, low: ArrayLike, high: ArrayLike, label: str = "", **style: Any
     ) -> None:
         """A shaded range over increasing x. It has no say in the y range."""
-        x, low, high = envelope(*self._finite(x, low, high))
+        x, low, high = self._finite(x, low, high)
+        x, low, high = envelope(x, low, high)
+        mark: Any
         style = {"color": GREY, "alpha": 0.2, **style}
         if len(x) and x[0] == x[-1]:
             mark = self.axes.vlines(x, low, high, linewidth=8, **style)
@@ -168,7 +173,7 @@ class Panel:
         for x, y, shade in self._dots:
             for beyond, edge, marker in ((y < low, low, "v"), (y > high, high, "^")):
                 if beyond.any():
-                    style = {"color": shade, "markersize": 3.5, "clip_on": False}
+                    style: dict[str, Any] = {"color": shade, "markersize": 3.5, "clip_on": False}
                     self.axes.plot(x[beyond], np.full(beyond.sum(), edge), marker, **style)
 
     def _use_logarithm(self, ratio: float) -> None:

@@ -111,11 +111,12 @@ class RunPlots:
             panel.line(self._time, values, name, color=self.colours[name])
             options = self.record.job.settings.estimators[name]
             if limit := getattr(options, "c_max" if key == "c_norm" else key, None):
-                style = {"color": self.colours[name], "linestyle": ":"}
+                style: dict[str, Any] = {"color": self.colours[name], "linestyle": ":"}
                 panel.line(self._time[[0, -1]], limit, f"{name}, bound", **style)
         return panel
 
-    def phase(self, across: str, up: str) -> Panel:
+    def phase(self, across: str, up: str, only: str | None = None) -> Panel:
+        """The paths of all estimators, or of `only` that one."""
         panel = Panel(f"{up} against {across}", self.label(across), self.label(up), height=3.4)
         sideways = Limits()
         if across in self._truth and up in self._truth:
@@ -123,12 +124,15 @@ class RunPlots:
             for limits, name in ((sideways, across), (panel.limits, up)):
                 limits.fact(self._truth[name][np.isfinite(self._truth[name])])
         for estimator, outcome in self.record.outcomes.items():
+            if only not in (None, estimator):
+                continue
             found, shade = outcome.filtered.estimates, self.colours[estimator]
             pair = [found.state_names.index(name) for name in (across, up)]
             rows = np.flatnonzero(np.isfinite(found.mean[:, pair]).all(axis=1))
             mean, std = found.mean[:, pair][rows], found.std[:, pair][rows]
             panel.path(
-                *mean.T,
+                mean[:, 0],
+                mean[:, 1],
                 estimator,
                 marker="o",
                 markevery=[0] * bool(len(rows)),
@@ -136,10 +140,11 @@ class RunPlots:
             )
             for limits, centre, width in zip((sideways, panel.limits), mean.T, std.T, strict=True):
                 limits.estimate(centre, 2 * width, stopped=bool(found.divergences))
+                limits.welcome(centre[:1], 3.0)
             if found.covariance is not None:
                 for row in rows[:: len(rows) // _ELLIPSES + 1]:
                     covariance = found.covariance[row][np.ix_(pair, pair)]
-                    panel.ellipse(found.mean[row, pair], covariance, color=shade, alpha=0.7)
+                    panel.ellipse(found.mean[row, pair], covariance, color=shade, alpha=0.45)
         panel.axes.set_xlim(sideways.range())
         return panel
 

@@ -57,7 +57,10 @@ class Sections:
         pictures = self._each("estimate", self._plots.estimate, names)
         if phase := self._job.settings.report.phase:
             caption = "Dots mark the first row. Ellipses are at two standard deviations."
-            pictures.append(self._gallery.add(self._plots.phase(*phase), "phase", caption))
+            crowded = len(self._record.outcomes) > 2
+            for only in [*self._record.outcomes] if crowded else [None]:
+                panel, name = self._plots.phase(*phase, only), f"phase {only or ''}".strip()
+                pictures.append(self._gallery.add(panel, name, caption))
         text = "Bands reach two standard deviations to each side. A wide start may leave the axes."
         if self._summary["runs"] > 1:
             text = f"This is run {self._record.shown_run}. {text}"

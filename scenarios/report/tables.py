@@ -110,7 +110,9 @@ def prediction_errors(record: Record, summary: Summary) -> Table:
 
 
 def open_loop_errors(record: Record, summary: Summary) -> list[Table]:
-    rows = [[_named(record, n), number(error)] for n, error in summary["open_loop_rmse"].items()]
+    rows: list[Row] = [
+        [_named(record, n), number(error)] for n, error in summary["open_loop_rmse"].items()
+    ]
     return [Table("", ["Sensor", "RMSE against the simulation"], rows)] if rows else []
 
 

@@ -36,6 +36,11 @@ def test_an_offset_from_the_start():
     assert fault_of({"at": 0, "bias": 0.5})["from_start"]
 
 
+def test_an_offset_from_within_the_initial_transient():
+    details = fault_of({"at": 22, "bias": 0.5})
+    assert (details["time"], details["from_start"]) == (pytest.approx(22, abs=2), False)
+
+
 def test_an_offset_whose_readings_the_gate_rejects():
     details = fault_of({"at": 170, "bias": 2.0}, estimators={"ekf": {"kind": "ekf", "gate": 4.0}})
     assert (details["time"], details["size"]) == pytest.approx((170, 2.0), abs=0.1)
@@ -102,7 +107,7 @@ def test_signatures_are_what_a_fault_does_to_the_filter():
     clean = record.outcomes["ekf"].filtered.estimates
     faults = {PULSE: {"bias": 1.0, "until": 21}, STEP: {"bias": 1.0}, RAMP: {"drift": 1.0}}
     with Bench(record.job, 0.0, record.experiment.samples.inputs[0]) as bench:
-        signatures = Signatures(Case("ekf", bench, record.experiment, clean), range(61))
+        signatures = Signatures(Case("ekf", bench, record.experiment, clean), range(61), 0)
     for shape, fault in faults.items():
         scenario["simulation"]["sensors"]["TS"] = {"fault": {"at": 20, **fault}}
         change = run(scenario).estimates["ekf"].innovation - clean.innovation

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import tomlkit
 from typer.testing import CliRunner
 
 import scenarios
@@ -7,7 +8,15 @@ from scenarios.cli.app import app
 from scenarios.diagnosis import verdicts
 from tests.scenarios.diagnosis.support import complaints, finding, heater, run, verdict
 
-FREE = {"estimators.free": {"kind": "ekf", "constraints": "none"}}
+ESTIMATORS = {
+    "ukf": {"kind": "ukf", "augmented": True},
+    "ekf": {"kind": "ekf"},
+    "free": {"kind": "ekf", "constraints": "none"},
+}
+
+
+def reaction():
+    return {**scenarios.load("reversible-reaction").document, "estimators": ESTIMATORS}
 
 
 def test_a_right_filter_seldom_raises_an_alarm():
@@ -55,7 +64,7 @@ def test_a_wrong_parameter_biases_the_innovations():
 
 
 def test_the_free_ekf_is_confidently_wrong_on_the_reaction():
-    result = run(scenarios.load("reversible-reaction").changed(FREE), runs=10)
+    result = run(reaction(), runs=10)
     found = {name: entry["verdict"] for name, entry in result.summary["estimators"].items()}
     assert complaints(found["free"]) >= {"truth", "range", "agreement", "study_coverage"}
     assert "sensor_fault" not in complaints(found["free"]) | complaints(found["ekf"])
@@ -64,12 +73,12 @@ def test_the_free_ekf_is_confidently_wrong_on_the_reaction():
 
 
 def test_it_is_caught_alone_and_without_the_truth():
-    simulated = scenarios.load("reversible-reaction")
+    simulated = reaction()
     log = run(simulated).table("simulation")[["time", "measured(p)"]]
-    scenario = {key: simulated.document[key] for key in ("format", "model", "states")} | {
+    scenario = {key: simulated[key] for key in ("format", "model", "states")} | {
         "data": {"time": "time"},
         "measurements": {"p": {"column": "measured(p)", "std": 0.1}},
-        "estimators": {"ekf": FREE["estimators.free"]},
+        "estimators": {"ekf": ESTIMATORS["free"]},
     }
     found = verdict(scenario, data=log)
     assert found["status"] == "alarm"
@@ -92,9 +101,10 @@ def test_a_check_that_fails_leaves_the_run_whole(monkeypatch):
 
 
 def test_the_terminal_ends_with_the_verdict_and_then_the_path(tmp_path):
-    arguments = ["run", "reversible-reaction", "--out", str(tmp_path), "--no-report"]
+    (tmp_path / "reaction.toml").write_text(tomlkit.dumps(reaction()))
+    arguments = ["run", str(tmp_path / "reaction.toml"), "--out", str(tmp_path), "--no-report"]
     lines = CliRunner().invoke(app, arguments).stdout.splitlines()
     assert lines[-5].startswith("Verdict on ukf: ok.")
-    assert lines[-4].startswith("Verdict on ekf: alarm.")
+    assert lines[-4].startswith("Verdict on ekf, free: alarm. ekf: The innovations")
     assert lines[-3].startswith("Next: ")
     assert lines[-1].endswith(str(tmp_path))
