@@ -26,6 +26,13 @@ def restore(tree: Node) -> None:
     for function in tree["functions"].values():
         if _has_stub(function):
             function["body"] = _unmasked(function["body"][2:])
+    for key in (
+        "equations",
+        "structured_equations",
+        "initial_equations",
+        "initial_structured_equations",
+    ):
+        tree[key] = _plain_equations(tree[key])
     for (section, *_), carried in _collect(tree).items():
         ordered = [carried[position] for position in sorted(carried)]
         statements, _ = _block(iter(ordered))
@@ -35,6 +42,17 @@ def restore(tree: Node) -> None:
             tree[section].append({"first": first, "else_when": others})
         else:
             tree[section].append({"statements": statements, "span": span})
+
+
+def _plain_equations(node: Any) -> Any:
+    """With the difference of its two sides in the place of each carrier of an equation."""
+    if not isinstance(node, dict):
+        return [_plain_equations(item) for item in node] if isinstance(node, list) else node
+    cargo = _cargo(node) if "If" in node else []
+    if cargo and cargo[1]["Literal"]["value"]["String"] == f"{MARK}equal":
+        left, right = _unmasked(cargo[2:])
+        return {"Binary": {"op": "Sub", "lhs": left, "rhs": right}}
+    return {key: _plain_equations(item) for key, item in node.items()}
 
 
 def _has_stub(function: Node) -> bool:
@@ -50,7 +68,7 @@ def _collect(tree: Node) -> dict[tuple[str, ...], dict[int, Carried]]:
     """Take the carriers out, by algorithm or when-equation and by place. rumoca reorders them."""
     groups: dict[tuple[str, ...], dict[int, Carried]] = {}
     for row in tree["equations"]:
-        if cargo := _cargo(row["residual"]):
+        if cargo := _cargo(row["residual"].get("Binary", {}).get("rhs", {})):
             switch, mark, point, *expressions = cargo
             text = mark["Literal"]["value"]["String"].removeprefix(MARK)
             section, start, position, what = text.split(" ", 3)
@@ -64,7 +82,7 @@ def _collect(tree: Node) -> dict[tuple[str, ...], dict[int, Carried]]:
     templates = [
         each for each in tree["structured_equations"] if not each["interiors_materialized"]
     ]
-    if MARK in json.dumps([tree["equations"], templates]):
+    if MARK in json.dumps([tree["equations"], tree["initial_equations"], templates]):
         raise MangledError
     return groups
 
@@ -73,15 +91,15 @@ def _values(array: Node) -> str:
     return str([item.get("Literal", {}).get("value") for item in array["Array"]["elements"]])
 
 
-def _cargo(residual: Node) -> list[Node]:
-    """The switch and the expressions of a carrier; nothing for any other equation."""
+def _cargo(node: Node) -> list[Node]:
+    """The switch and the expressions of a carrier; nothing for any other expression."""
     try:
-        switch, total = residual["Binary"]["rhs"]["If"]["branches"][0]
+        switch, total = node["If"]["branches"][0]
         cargo = []
         while "Binary" in total:
             cargo += total["Binary"]["rhs"]["BuiltinCall"]["args"][0]["Array"]["elements"]
             total = total["Binary"]["lhs"]
-    except KeyError:
+    except (KeyError, IndexError):
         return []
     return [switch, *cargo[::-1]] if cargo and _is_switch(switch) else []
 

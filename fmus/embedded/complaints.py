@@ -16,9 +16,11 @@ _PLACE = re.compile(r" \[([^][]+\.mo):(\d+):\d+\]")
 _UNRESOLVED = re.compile(r"unresolved [\w ]+: '(.+)'|base class not found: `(.+?)`")
 _JARGON = re.compile(r"unsupported Flat semantic owner `[^`]*`: | in canonical DAE")
 _FEATURES = {
+    r"indexed stream": "stream connectors in an array of components",
+    r"expandable": "expandable connectors",
     r"derivative target": "the derivative of an input, which takes index reduction",
     r"\bexternal\b|ExternalObject": "external functions",
-    r"\b[Cc]lock": "clocked variables",
+    r"\bClock|\bclocked": "clocked variables",
     r"\bdelay\b": "delay()",
     r"spatialDistribution": "spatialDistribution()",
 }

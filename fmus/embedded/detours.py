@@ -27,19 +27,23 @@ _CONSTANT = re.compile(r"\bconstant\s+[\w.]+\s+(\w+)")
 _CALL = re.compile(r"\b(?!(?:der|pre)\b)\w+\s*\(")
 
 
-def rewrite(text: str, names: set[str], sources: Iterable[str]) -> str:
-    """`names` are those that rumoca has complained of, and `sources` all the model's texts."""
+def rewrite(text: str, names: set[str], sources: Iterable[str], *, everything: bool) -> str:
+    """`names` are those that rumoca has complained of, and `sources` all the model's texts.
+
+    With `everything`, plain equations are carried too.
+    """
     constants = {name for source in sources for name in _CONSTANT.findall(masked(source))}
     for name in sorted(names & constants):  # the fields of a package's record are not found
         fields = re.finditer(rf"(?<![\w.])((?:\w+\.)*{name})((?:\.\w+)+)", masked(text))
         text = clauses.edited(
             text, [(found.span(), f"(({found[1]}){found[2]})") for found in fields]
         )
-    return clauses.edited(text, _Rewriter(text).edits(names))
+    return clauses.edited(text, _Rewriter(text, everything).edits(names))
 
 
 class _Rewriter:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, everything: bool) -> None:
+        self.everything = everything
         self.text = text
         self.code = masked(text)
         self.switch = ""
@@ -119,6 +123,13 @@ class _Rewriter:
         sides = clauses.split(self.code, clause.inner, "=")
         if len(sides) != 2:
             return
+        is_tuple = (
+            self.code[sides[0][0]] == "("
+            and len(clauses.split(self.code, clauses.bracketed(self.code, sides[0][0]), ",")) > 1
+        )
+        if self.everything and not is_tuple:
+            yield clause.whole, self._carrier([f'"{MARK}equal"', *map(self._without_pre, sides)])
+            return
         left, right = (
             self._replacing("der", side, "(if {0} then der({1}) else 0.0)") for side in sides
         )
@@ -143,7 +154,7 @@ class _Rewriter:
 
     def _carried(self, clause: Clause) -> str:
         what, stretches = self._contents(clause)
-        cargo = [self._replacing("pre", each, "(if {0} then {1} else {1})") for each in stretches]
+        cargo = list(map(self._without_pre, stretches))
         if what == "for":
             self.inner.append([name for name, _ in self._ranges(clause)])
             self.indices.update(self.inner[-1])
@@ -159,9 +170,16 @@ class _Rewriter:
             self.inner.pop()
         point = ", ".join(["0", *(name for loop in self.outer for name in loop)])
         mark = f'"{MARK}{self.group} {clause.whole[0]} {what}"'
-        # `size({x}, 1)` is an Integer whatever x is.
-        sizes = " + ".join(f"size({{{each}}}, 1)" for each in [mark, f"{{{point}}}", *cargo])
+        return self._carrier([mark, f"{{{point}}}", *cargo])
+
+    def _carrier(self, cargo: list[str]) -> str:
+        """`size({x}, 1)` is an Integer whatever x is."""
+        sizes = " + ".join(f"size({{{each}}}, 1)" for each in cargo)
         return f"0 = if {self.switch} then 0.0 + {sizes} else 0.0;"
+
+    def _without_pre(self, stretch: Stretch) -> str:
+        """rumoca looks for `pre` even in a dead branch."""
+        return self._replacing("pre", stretch, "(if {0} then {1} else {1})")
 
     def _contents(self, clause: Clause) -> tuple[str, list[Stretch]]:
         """What kind of clause it is, and its expressions."""

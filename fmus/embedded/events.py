@@ -183,7 +183,7 @@ class Events:
             return ca.fabs(left) + ca.fabs(right) + 1e-80
         used = self.model.used_by(left - right)
         nominals = [abs(symbolic.number(each.nominal) or 1.0) for each in used if not each.steady]
-        return min([1.0, *nominals]) * 1e-3
+        return min([1.0, *nominals]) * 0.1
 
 
 def _identity(value: Scalar) -> Any:

@@ -19,7 +19,9 @@ Files = dict[int, tuple[str, str]]
 
 _SUBSCRIPT = re.compile(r"\[[^][]*\]")
 _NAME = re.compile(rf"(?<![\w.]){outline.IDENTIFIER}(?:(?:\[[^][]*\])?\.{outline.IDENTIFIER})*")
-_PLACES = re.compile(r"\b(?:if|elseif|in|connect|annotation)\b|\bfixed\s*=")
+_PLACES = re.compile(
+    r"\b(?:if|elseif|in)\b|\b(?:connect|annotation|zeros|ones|fill|identity|linspace)(?=\s*\()|\bfixed\s*="
+)
 _ENDS = {"then", "loop", "annotation", ";", ",", ")", "]", "}"}
 
 
@@ -104,7 +106,7 @@ class _Survey:
 
 
 def _places(code: str) -> Iterator[Stretch]:
-    """Conditions, ranges, the subscripts in `connect` and the values of `fixed`."""
+    """Conditions, ranges, sizes, the subscripts in `connect` and the values of `fixed`."""
     skipped = 0
     for found in _PLACES.finditer(code):
         if found.start() < skipped:
@@ -114,6 +116,9 @@ def _places(code: str) -> Iterator[Stretch]:
         elif found[0] == "connect":
             inside = clauses.bracketed(code, found.end())
             yield from (each.span() for each in _SUBSCRIPT.finditer(code, *inside))
+        elif found[0] in ("zeros", "ones", "fill", "identity", "linspace"):
+            arguments = clauses.split(code, clauses.bracketed(code, found.end()), ",")
+            yield from arguments[{"fill": 1, "linspace": 2}.get(found[0], 0) :]
         else:
             depth = 0
             for token in clauses.outermost(code, found.end(), len(code)):

@@ -5,8 +5,10 @@ We take its flat model, which is still plain Modelica, and give it meaning ourse
 
 import contextlib
 import json
+import os
 import re
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,7 @@ from fmus.embedded import (
     records,
     staging,
 )
+from fmus.embedded.declarations import SWITCH
 from fmus.embedded.model import Model, Span
 from fmus.errors import CompilerError
 from fmus.source import main_file
@@ -33,6 +36,7 @@ STAND_IN = Path(__file__).with_name("Modelica.mo")
 """Our own `Modelica.Units` and `Modelica.Constants`, for where the standard library is absent."""
 
 _SCHEMA = 43
+_STDERR_LOCK = threading.Lock()
 _WRAPPER = "FmukfWrapper"
 
 
@@ -65,11 +69,25 @@ def flatten(source: Path, name: str, libraries: Sequence[Path], folder: Path) ->
     except rumoca.RumocaError as error:
         job.write(lambda text: text)
         raise complaints.explain(str(error), name, job.originals, stand_in) from None
-    except BaseException as error:
-        if type(error).__name__ != "PanicException":
-            raise
-        crash = f"todae failed: {name} failed in ToDae: rumoca crashed: {error}"
-        raise complaints.explain(crash, name, job.originals, stand_in) from None
+
+
+@contextlib.contextmanager
+def _crashes_as_errors(name: str) -> Iterator[None]:
+    """rumoca's last step panics on some models, and Rust then writes a backtrace to stderr."""
+    with _STDERR_LOCK, Path(os.devnull).open("wb") as nowhere:
+        stderr = os.dup(2)
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        except BaseException as error:
+            if type(error).__name__ != "PanicException":
+                raise
+            raise rumoca.CompileError(
+                f"todae failed: {name} failed in ToDae: rumoca crashed: {error}"
+            ) from None
+        finally:
+            os.dup2(stderr, 2)
+            os.close(stderr)
 
 
 def _top_classes(root: Path) -> list[str]:
@@ -95,6 +113,7 @@ class _Job:
         self.pins: pinning.Pins = {}
         self.complained_of: set[str] | None = None
         self.counted = True
+        self.everything = False
 
     def flat(self) -> Flat:
         flat = first = self._accepted()
@@ -126,27 +145,31 @@ class _Job:
 
     def _accepted(self) -> Flat:
         """Try ever more detours, for as long as only rumoca's last step refuses."""
-        refusal = None
+        refusal: Exception | None = None
         while True:
             try:
-                return self._attempt()
+                with _crashes_as_errors(self.name):
+                    return self._attempt()
             except (rumoca.RumocaError, carried.MangledError) as error:
                 message = str(error)
-                if not message.startswith("todae"):
-                    raise refusal or error from None
-                if "unbalanced model" in message and self.counted:
-                    self.counted = False  # we count ourselves, and can name the variables
-                    continue
-                refusal = refusal if refusal and detours.SWITCH in message else error
-                names = {
-                    word
-                    for name in re.findall(r"`([^`]+)`", message)
-                    for word in outline.split(name)
-                }
-                if self.complained_of is not None and names <= self.complained_of:
+                if refusal is None or (message.startswith("todae") and SWITCH not in message):
+                    refusal = error
+                if not message.startswith("todae") or not self._goes_further(message):
                     raise refusal from None
-                self.complained_of = names | (self.complained_of or set())
-                self.counted = False
+
+    def _goes_further(self, complaint: str) -> bool:
+        """Take the next detour, if one is left. On any of them we count equations ourselves."""
+        was_counted, self.counted = self.counted, False
+        if was_counted and "unbalanced model" in complaint:
+            return True
+        names = {
+            word for name in re.findall(r"`([^`]+)`", complaint) for word in outline.split(name)
+        }
+        if self.complained_of is None or not names <= self.complained_of:
+            self.complained_of = names | (self.complained_of or set())
+            return True
+        tried_all, self.everything = self.everything, True
+        return not tried_all
 
     def _attempt(self) -> Flat:
         self.write(self._changed)
@@ -178,7 +201,9 @@ class _Job:
         return (
             text
             if self.complained_of is None
-            else detours.rewrite(text, self.complained_of, self.texts.values())
+            else detours.rewrite(
+                text, self.complained_of, self.texts.values(), everything=self.everything
+            )
         )
 
 

@@ -1,12 +1,13 @@
 """C statements from the instruction list of a CasADi function.
 
 The code works in place on the instance's one array of values. What depends on parameters alone
-is moved out, to be computed only after one of them has changed.
+is moved out, to be computed only after one of them has changed; so is what
+a loop does not change, to be computed once before its iteration.
 """
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -50,7 +51,8 @@ class Kind(IntEnum):
     CONSTANT = 0
     PARAMETER = 1
     VARIABLE = 2
-    SEED = 3  # of a directional derivative
+    TEAR = 3  # of the loop that is being written
+    SEED = 4  # of a directional derivative
 
 
 @dataclass(frozen=True)
@@ -80,12 +82,22 @@ class Printer:
         """`terms` tells where each symbol is kept, and `size` how many values there are."""
         self.terms = terms
         self.size = size
-        self.hoisted: dict[str, str] = {}
+        self._hoisted: dict[Kind, dict[str, str]] = {Kind.PARAMETER: {}, Kind.VARIABLE: {}}
+        self._highest: Kind | None = None
 
     def statements(
-        self, targets: Sequence[str], values: Sequence[Scalar], *, hoist: bool = False
+        self,
+        targets: Sequence[str],
+        values: Sequence[Scalar],
+        *,
+        hoist: bool = False,
+        tears: Collection[str] = (),
     ) -> list[str]:
-        """Assign the values in order; a later one may read an earlier one's target."""
+        """Assign the values in order; a later one may read an earlier one's target.
+
+        With `hoist`, terms of parameters are moved out; with `tears` too, all terms free of those.
+        """
+        self._highest = None if not hoist else Kind.VARIABLE if tears else Kind.PARAMETER
         outputs = symbolic.column(values)
         symbols = ca.symvar(outputs)
         function = ca.Function("f", [symbolic.column(symbols)], [outputs], {"cse": True})
@@ -102,27 +114,31 @@ class Printer:
         work: dict[int, Term] = {}
         for k, (operation, operands, results) in enumerate(program):
             if operation == ca.OP_OUTPUT:
-                lines.append(
-                    f"{targets[results[1]]} = {self._used(work[operands[0]], hoist).text};"
-                )
+                lines.append(f"{targets[results[1]]} = {self._moved(work[operands[0]]).text};")
                 continue
             if operation == ca.OP_INPUT:
-                term = self.terms[symbols[operands[1]].name()]
+                name = symbols[operands[1]].name()
+                term = Term(self.terms[name].text, Kind.TEAR) if name in tears else self.terms[name]
             elif operation == ca.OP_CONST:
                 term = Term(literal(function.instruction_constant(k)), Kind.CONSTANT)
             else:
-                term = self._combined(operation, [work[operand] for operand in operands], hoist)
+                term = self._combined(operation, [work[operand] for operand in operands])
             if term.compound and (uses[k] > 1 or len(term.text) > _LONGEST_TERM):
-                term = self._used(term, hoist)
+                term = self._moved(term)
                 if term.compound:
                     lines.append(f"const double t{k} = {term.text};")
                     term = Term(f"t{k}", term.kind)
             work[results[0]] = term
         return lines
 
-    def _combined(self, operation: int, operands: list[Term], hoist: bool) -> Term:
-        kind = max(operand.kind for operand in operands)
-        texts = [self._used(each, hoist and kind > Kind.PARAMETER).text for each in operands]
+    def take_hoisted(self, kind: Kind) -> list[str]:
+        """The statements for the terms of a kind that have been moved out since the last call."""
+        terms, self._hoisted[kind] = self._hoisted[kind], {}
+        return [f"{slot} = {text};" for text, slot in terms.items()]
+
+    def _combined(self, operation: int, operands: list[Term]) -> Term:
+        kind = max(Kind.PARAMETER, *(operand.kind for operand in operands))
+        texts = [(self._moved(each) if each.kind < kind else each).text for each in operands]
         seeds = [each.kind is Kind.SEED for each in operands]
         # A zero seed must stay zero where the slope is infinite, as that of sqrt(x) is at 0.
         if (
@@ -135,14 +151,15 @@ class Printer:
             return Term("seeded({}, 1.0/{})".format(*texts), kind, True)
         return Term(_FORMATS[operation].format(*texts), kind, True)
 
-    def _used(self, term: Term, hoist: bool) -> Term:
-        """The term, or the slot that it has been moved to."""
-        if not (hoist and term.compound and term.kind <= Kind.PARAMETER):
+    def _moved(self, term: Term) -> Term:
+        """The slot that the term has been moved out to, or the term if it has to stay."""
+        if self._highest is None or not term.compound or term.kind > self._highest:
             return term
-        if term.text not in self.hoisted:
-            self.hoisted[term.text] = f"v[{self.size}]"
+        slots = self._hoisted[term.kind]
+        if term.text not in slots:
+            slots[term.text] = f"v[{self.size}]"
             self.size += 1
-        return Term(self.hoisted[term.text], Kind.PARAMETER)
+        return Term(slots[term.text], term.kind)
 
 
 def _count_uses(program: list[tuple[int, Sequence[int], Sequence[int]]]) -> Counter[int]:

@@ -69,7 +69,7 @@ class Routines:
                 self.table.append(self._routine(steps, stage))
                 self.tangent_table.append(self._tangent(steps))
                 self.keys.append((stage, count))
-        lines = [f"{slot} = {text};" for text, slot in self.printer.hoisted.items()]
+        lines = self.printer.take_hoisted(Kind.PARAMETER)
         for first in range(0, len(lines), _LONGEST_ROUTINE):
             name = self._define(
                 self.values, "hoisted", "double *v", lines[first : first + _LONGEST_ROUTINE]
@@ -101,22 +101,26 @@ class Routines:
             values, jacobian = step.expanded()
             entries = zip(*jacobian.sparsity().get_triplet(), strict=True)
             targets += (f"j[{row * size + column}]" for row, column in entries)
-            lines = self.printer.statements(targets, values + jacobian.nonzeros(), hoist=hoist)
+            lines = self.printer.statements(
+                targets,
+                values + jacobian.nonzeros(),
+                hoist=hoist,
+                tears={tear.name for tear in step.tears},
+            )
         last = next(at for at, line in enumerate(lines) if line.startswith(f"r[{size - 1}] ="))
         lines.insert(last + 1, "if (!j) return;")
         residual = self._define(into, "residual", "double *v, double *r, double *j", lines)
         hints = [hint for tear in step.tears for hint in _hints(tear)]
         fields = ("start", "nominal", "min", "max")
         places = [f"h[{index}].{field}" for index in range(size) for field in fields]
-        hint = self._define(
-            into, "hints", "const double *v, Hint *h", self.printer.statements(places, hints)
-        )
+        lines = self.printer.take_hoisted(Kind.VARIABLE) + self.printer.statements(places, hints)
+        prepare = self._define(into, "prepare", "double *v, Hint *h", lines)
         slots = ", ".join(str(self.schedule.slots[tear]) for tear in step.tears)
         name = f"loop{next(self._numbers)}"
         into.append(
             f"static const int {name}_slots[] = {{{slots}}};\n"
             f"static const Loop {name} = {{{size}, {int(step.linear)}, {name}_slots, "
-            f"{residual}, {hint}, {quoted(listing(step.outputs, 5))}}};\n"
+            f"{residual}, {prepare}, {quoted(listing(step.outputs, 5))}}};\n"
         )
         return name
 

@@ -72,7 +72,7 @@ static void forget_solutions(Instance *m, int all)
 {
     for (int i = 0; i < MODEL.stage_ends[EVENT]; i++) {
         const Loop *loop = MODEL.routines[i].loop;
-        if (loop) loop->hints(m->v, m->hints);
+        if (loop) loop->prepare(m->v, m->hints);
         for (int k = 0; loop && k < loop->size; k++)
             if (all || m->hints[k].start != 0) m->v[loop->slots[k]] = NAN;
     }
@@ -82,7 +82,7 @@ static void forget_solutions(Instance *m, int all)
 static void use_start_values(Instance *m, const Loop *loop, int all)
 {
     if (!loop) return;
-    loop->hints(m->v, m->hints);
+    loop->prepare(m->v, m->hints);
     for (int k = 0; k < loop->size; k++)
         if (all || m->hints[k].start != 0) m->v[loop->slots[k]] = m->hints[k].start;
 }

@@ -141,22 +141,22 @@ static int has_crossed(const Instance *m, const double *indicators)
     return 0;
 }
 
-/* Move to the end of the step; 0 if an indicator bends enough to have crossed twice on the way. */
-static int reach_end(Instance *m, const Step *s, int careful)
+/* Move to the end of the step, and return how much the indicators bend on the way, as a multiple
+ * of what is safe: one that bends more might have crossed twice. NaN if the model fails. */
+static double reach_end(Instance *m, const Step *s)
 {
-    double *inner = s->indicators + MODEL.n_indicators;
+    double *inner = s->indicators + MODEL.n_indicators, worst = 0;
     const double u = 0.41; /* no simple fraction, which a periodic signal could hide behind */
-    careful = careful && MODEL.n_indicators;
-    if (careful && !interpolate(m, s, s->time + u * (s->end_time - s->time))) return 0;
+    if (MODEL.n_indicators && !interpolate(m, s, s->time + u * (s->end_time - s->time))) return NAN;
     copy(inner, m->v + FIRST_INDICATOR, MODEL.n_indicators);
-    if (!move_to(m, s->end_time, s->end, INDICATORS)) return 0;
-    for (int i = 0; careful && i < MODEL.n_indicators; i++) {
+    if (!move_to(m, s->end_time, s->end, INDICATORS)) return NAN;
+    for (int i = 0; i < MODEL.n_indicators; i++) {
         const double first = s->indicators[i], last = m->v[FIRST_INDICATOR + i];
-        const double bend = fabs(inner[i] - first - u * (last - first));
-        const int crosses = (first > 0) != (last > 0);
-        if (bend > 0.2 * (crosses ? fabs(last - first) : fmin(fabs(inner[i]), fmax(fabs(first), fabs(last))))) return 0;
+        const double room = (first > 0) != (last > 0) ? fabs(last - first)
+                                                      : fmin(fabs(inner[i]), fmax(fabs(first), fabs(last)));
+        worst = fmax(worst, fabs(inner[i] - first - u * (last - first)) / (0.1 * room + 1e-12));
     }
-    return 1;
+    return worst;
 }
 
 /* Bisect, and stop just after the first crossing. */
@@ -172,30 +172,33 @@ static int locate_event(Instance *m, const Step *s)
     return interpolate(m, s, after);
 }
 
-/* Take one step towards `limit`, as long as the error allows. */
-static int advance(Instance *m, Step *s, double limit)
+/* Take one step towards `limit`, as long as the error allows. Indicators may have kinks and noise,
+ * so for their sake no step is cut below `brief`. */
+static int advance(Instance *m, Step *s, double limit, double brief)
 {
     begin_step(m, s);
     const double shortest = 4 * DBL_EPSILON * fabs(s->time) + 1e-30;
-    double h = m->state->step > 0 ? larger(m->state->step, shortest) : 1e-6 * (limit - s->time);
-    fail(m, "At time %.15g the solver cannot keep its tolerance, however short its steps.", s->time);
-    for (int rejected = 0, missed = 0;; rejected++) {
+    double h = m->state->step > 0 ? m->state->step : 1e-6 * (limit - s->time), growth = MODEL.n_indicators ? 2 : 6;
+    m->failure[0] = 0;
+    do {
         const int whole = s->time + 1.05 * h < limit;
         s->end_time = whole ? s->time + larger(h, shortest) : limit;
         const double taken = s->end_time - s->time, error = attempt(m, s);
-        const double factor = isnan(error) ? 0.25 : fmax(0.1, fmin(6, 0.85 * pow(error, -0.25)));
-        if (error <= 1 && reach_end(m, s, missed++ < 12 && taken > 1e3 * shortest)) {
-            const double next = taken * (rejected ? fmin(factor, 1) : factor);
-            m->state->step = whole || factor < 1 ? next : fmax(next, h);
+        const double bend = error <= 1 ? reach_end(m, s) : 0;
+        double factor = isnan(error + bend) ? 0.25 : fmax(0.1, fmin(growth, 0.85 * pow(error, -0.25)));
+        factor = fmin(factor, fmax(0.8 / sqrt(bend), fmax(0.25, brief / taken)));
+        if (error <= 1 && (bend <= 1 || (taken <= 1.1 * brief && !isnan(bend)))) {
+            m->state->step = whole || factor < 1 ? taken * factor : fmax(taken * factor, h);
             return 1;
         }
-        h = taken * (error <= 1 ? 0.5 : factor);
-        if (h < shortest) break;
-    }
-    char reason[sizeof m->failure];
-    memcpy(reason, m->failure, sizeof reason);
-    move_to(m, s->time, s->x, KNOWN);
-    return fail(m, "%s", reason);
+        h = taken * fmin(factor, 0.9);
+        growth = 1;
+    } while (h >= shortest);
+    if (!m->failure[0]) fail(m, "At time %.15g the solver cannot keep its tolerance, however short its steps.", s->time);
+    m->v[TIME] = s->time;
+    copy(m->v + FIRST_STATE, s->x, s->n);
+    invalidate(m, DERIVATIVES);
+    return 0;
 }
 
 static fmi2Status worse(fmi2Status first, fmi2Status second)
@@ -207,15 +210,15 @@ static fmi2Status integrate(Instance *m, double end)
 {
     Step s = step_for(m);
     int moved, in_a_row = 0;
-    const double brief = 1e-7 * (end - m->v[TIME]);
+    const double span = end - m->v[TIME];
     fmi2Status status = m->state->unsettled ? handle_event(m, &moved) : fmi2OK;
     while (status <= fmi2Warning && m->state->phase != TERMINATED && m->v[TIME] < end) {
-        if (!evaluate(m, INDICATORS) || !advance(m, &s, fmin(end, next_time_event(m)))) return report(m, fmi2Error);
+        if (!evaluate(m, INDICATORS) || !advance(m, &s, fmin(end, next_time_event(m)), 1e-4 * span)) return report(m, fmi2Error);
         const int crossed = has_crossed(m, s.indicators);
         if (crossed && !locate_event(m, &s)) return report(m, fmi2Error);
         if (crossed || unindicated_event(m)) status = worse(status, handle_event(m, &moved));
         if (status <= fmi2Warning) status = worse(status, accept_point(m));
-        in_a_row = m->v[TIME] - s.time > brief ? 0 : in_a_row + crossed;
+        in_a_row = m->v[TIME] - s.time > 1e-7 * span ? 0 : in_a_row + crossed;
         if (in_a_row > MOST_EVENTS_IN_A_ROW) {
             fail(m, "At time %.15g the model chatters: its events follow each other without end.", m->v[TIME]);
             return report(m, fmi2Error);

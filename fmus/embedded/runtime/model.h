@@ -36,7 +36,8 @@ typedef struct {
     /* Sets the loop's other variables, the residuals and, unless `j` is NULL, the nonzeros of
      * their Jacobian by rows. */
     void (*residual)(double *v, double *r, double *j);
-    void (*hints)(const double *v, Hint *h);
+    /* Sets the hints, and whatever in the residuals the iteration does not change. */
+    void (*prepare)(double *v, Hint *h);
     const char *names;
 } Loop;
 

@@ -23,7 +23,7 @@ static Newton newton_for(Instance *m, const Loop *loop)
 {
     const int n = loop->size;
     double *w = m->newton, *vectors = w + 2 * n * n;
-    loop->hints(m->v, m->hints);
+    loop->prepare(m->v, m->hints);
     return (Newton){loop, n, m->v, m->hints, m->pivots, w, w + n * n,
                     vectors, vectors + n, vectors + 2 * n, vectors + 3 * n,
                     vectors + 4 * n, vectors + 5 * n, vectors + 6 * n};
@@ -109,7 +109,7 @@ static int iterate(const Newton *s)
         double fraction = 1;
         while (!try_step(s, s->step, fraction, sloped) || !(correction(s, next) < (1 - 1e-4 * fraction) * length)) {
             /* Round-off in larger terms hides what is left of a variable near zero. */
-            if (fraction < 0.02 && relative(s, s->step, 1) <= LAST_STEP) return visit(s, s->point, 0);
+            if (relative(s, s->step, 1) <= (fraction < 0.02 ? LAST_STEP : 1e-12)) return visit(s, s->point, 0);
             fraction *= fraction > 0.01 ? 0.5 : 0.1;
             if (fraction * length < 1e-12 && fraction < 1e-3) return 0;
         }
