@@ -118,7 +118,20 @@ class FromLog:
         columns = experiment.samples.measurements.T
         for name, values in zip(job.settings.measurements, columns, strict=True):
             if np.isfinite(values).any():
+                self._check_level(name, values[np.isfinite(values)][0])
                 self._judge_noise(name, values[np.isfinite(values)])
+
+    def _check_level(self, name: str, first: float) -> None:
+        variable = self._plant.variables[name]
+        low, high = bounds(variable)
+        own = self.courses[name][0] if name in self.courses else first
+        if not low <= first <= high:
+            fault = f"outside the model's range of {low:g} to {high:g}"
+        elif 240 < abs(own - first) < 310 and 240 < max(own, first) < 380:
+            fault = f"and the model starts it at {own:g}, as if one were in K and the other in °C"
+        else:
+            return
+        self._draft.warnings.append(f'"{name}" first reads {first:g}, {fault}. Check its unit.')
 
     def _judge_noise(self, name: str, values: Array) -> None:
         std, step = sensor_noise(values)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -106,13 +107,16 @@ class Pairing:
     ) -> list[Pair]:
         pairs = []
         for series, variable, names in named:
+            likely = variable in self._likely or variable.causality == "input"
+            if variable.name in courses:  # what the model computes has no start of its own
+                variable = replace(variable, start=float(courses[variable.name][0]))
             values = series.in_unit_of(variable)
             if values is None and names.score < 1:
                 continue
             clues = {} if values is None else _clues(series, values, variable, courses)
             score = names.score + sum(clues.values()) + (names.score >= SAME) * 10 * names.score
             score += {"input": 0.03, "output": 0.05}.get(variable.causality, 0.0)
-            score -= 0.0 if variable in self._likely or variable.causality == "input" else 0.1
+            score -= 0.0 if likely else 0.1
             evidence = tuple(clue for clue, weight in clues.items() if weight > 0.05)
             pairs.append(Pair(series, variable, names, score, evidence))
         return pairs
@@ -130,7 +134,7 @@ def _clues(
     high = np.inf if variable.max is None else variable.max
     if not low <= np.median(known) <= high or (variable.type != "real" and (known % 1).any()):
         clues["the values are impossible"] = -0.5
-    start = variable.start if course is None else course[0]
+    start = variable.start
     if isinstance(start, float) and start:
         near = abs(known[0] - start) <= max(0.2 * abs(start), np.ptp(known) / 2)
         far = not abs(start) / 30 < np.abs(known).max() < 30 * abs(start) + 300

@@ -24,7 +24,7 @@ _RADII = (1e-4, 0.7, 2.0)  # the least, the first and the greatest
 _FAR = np.log([1e-6, 1e-3, 1e3, 1e6])
 _SETS = 24
 _CLEARLY = 2.0  # the gain for which values far from the user's are taken
-_ROUNDS = 4
+_ROUNDS = 6
 
 OnStep = Callable[[float], object]
 
@@ -39,9 +39,11 @@ class Summit(NamedTuple):
 
 def search(objective: Objective, on_step: OnStep) -> Summit:
     """Climb from the marks' starts, and again wherever a leap from the top finds higher ground."""
-    summit = _climb(objective, _foothold(objective), on_step)
+    start = objective, _foothold(objective)
+    summit = _climb(*(_widened(*start) or start), on_step)
     for _ in range(_ROUNDS):
-        higher = _leap(summit) or _cross_zero(summit) or _from_afar(summit, on_step)
+        higher = _widened(summit.objective, summit.place) or _leap(summit)
+        higher = higher or _cross_zero(summit) or _from_afar(summit, on_step)
         if higher is None:
             break
         summit = _climb(*higher, on_step)
@@ -67,6 +69,25 @@ def _with_scaled_noise(objective: Objective, place: Place) -> Place:
     size, noise = place.errors.misfit, objective.noise
     scaled = size and noise.any() and objective.best([place.point + math.log(size) * noise])
     return scaled if scaled and scaled.score > place.score else place
+
+
+def _widened(objective: Objective, place: Place) -> tuple[Objective, Place] | None:
+    """Larger units for linear marks that need them: a start of 0 tells nothing of the size."""
+    if all(mark.unit is None for mark in objective.marks):
+        return None
+    slopes = objective.slopes(place)
+    grip, pull = np.diag(slopes.information), np.abs(slopes.gradient)
+    marks, point = list(objective.marks), place.point.copy()
+    for index, mark in enumerate(marks):
+        if mark.unit and grip[index] > 1e-20:
+            need = max(10 / math.sqrt(grip[index]), pull[index] / grip[index], abs(point[index]))
+            need = min(need, (mark.max - mark.min) / mark.unit, 1e6)
+            if need > 3:
+                marks[index] = replace(mark, unit=mark.unit * need)
+                point[index] /= need
+    if marks == objective.marks:
+        return None
+    return Objective(objective.likelihood, marks), place._replace(point=point)
 
 
 def _climb(objective: Objective, place: Place, on_step: OnStep) -> Summit:
