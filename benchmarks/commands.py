@@ -46,9 +46,14 @@ class Usage(NamedTuple):
 
 
 def run(folder: Path, *command: str) -> Usage:
+    """Byte code is kept, as it is in an installation, but apart from the checkout."""
+    settings = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+    settings["OPENBLAS_NUM_THREADS"] = "1"
     start = time.perf_counter()
     with (folder / "printed.txt").open("w+") as printed:
-        process = subprocess.Popen(command, cwd=folder, stdout=printed, stderr=printed)
+        process = subprocess.Popen(
+            command, cwd=folder, env=os.environ | settings, stdout=printed, stderr=printed
+        )
         _, process.returncode, usage = os.wait4(process.pid, 0)
         wall = time.perf_counter() - start
         if process.returncode:
@@ -64,12 +69,13 @@ def _wall(folder: Path, *command: str) -> float:
 
 @contextmanager
 def _scratch() -> Iterator[Path]:
+    """A folder in which a first command has filled the caches."""
     with tempfile.TemporaryDirectory(prefix="fmukf-benchmark-") as folder:
+        run(Path(folder), *FMUKF, "run", "van-der-pol")
         yield Path(folder)
 
 
 def startup(rounds: int) -> str:
-    """The least of several runs is one with the FMU in the cache."""
     commands = {'`python -c "import numpy"`': (sys.executable, "-c", "import numpy")}
     for arguments in "--help", "run van-der-pol --no-report", "run van-der-pol":
         commands[f"`fmukf {arguments}`"] = (*FMUKF, *arguments.split())

@@ -28,10 +28,10 @@ bool engine_allocate(Engine *e) {
 }
 
 void engine_free(Engine *e) {
-    void *owned[] = {e->slopes,         e->wanted,          e->ignored,
-                     e->knobs,          e->reached,         e->jacobian.memory,
-                     e->cloud.memory,   e->instance.knobs,  e->instance.indicators,
-                     e->instance.signs, e->instance.history};
+    void *owned[] = {e->slopes,         e->wanted,           e->ignored,
+                     e->knobs,          e->reached,          e->jacobian.memory,
+                     e->cloud.memory,   e->instance.knobs,   e->instance.indicators,
+                     e->instance.signs, e->instance.history, e->tape.steps};
     for (size_t k = 0; k < sizeof owned / sizeof *owned; k++) free(owned[k]);
     ladder_free(&e->ladder);
 }
@@ -128,6 +128,8 @@ static void carry_together(Engine *e) {
             if (!succeeds(e, p, begin_point(e, p, cloud->probe[0]))) continue;
             if (!e->instance.shareable) return;
         } else if (!all_alike(e) && !join_point(e, p)) {
+            /* Near points with parameters of their own all go alone, so as to share the tape. */
+            if (e->plan.start == START_RESET && points_are_near(e, cloud->point[0], p)) return;
             heal(e);
             continue;
         }
@@ -146,6 +148,8 @@ static void propagate(Engine *e, Task task) {
     copy(job->values, job->points, job->count * width);
     if (job->span == 0 && task == PROPAGATE) return;
     for (size_t p = 0; p < job->count; p++) e->reached[p] = 0;
+    e->tape.length = 0;
+    e->tape.use = UNUSED;
     if (!e->plan.co_simulation) cloud_set_floors(e);
     if (!e->plan.co_simulation && job->count > 1 && !e->plan.steps_leave_memory) carry_together(e);
     for (size_t p = 0; p < job->count && !halted(e); p++) {

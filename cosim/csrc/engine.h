@@ -6,6 +6,7 @@
  *   events.c        one point through its events
  *   integrate.c     the loop over steps
  *   stepping.c      step sizes, and the choice between the two methods
+ *   tape.c          one step sequence for near points that must go alone
  *   explicit.c      the method for plants that are not stiff
  *   exponential.c   the method for those that are, with exponential_error.c, jacobian.c, ladder.c,
  * matrix.c cloud.c         evaluating and measuring the points that share a step sequence
@@ -120,14 +121,27 @@ typedef struct {
 typedef struct {
     double until;
     double wanted;             /* the step that the error asks for */
-    double step, end;          /* of the attempt */
+    double from, step, end;    /* of the attempt */
     double longest, stiffness; /* for explicit steps: a limit, and the fastest rate they met */
     double bracket,
         bracket_step; /* a crossing lies before this time; steps there stay below this */
     double spent;     /* the cost of the steps since the Jacobian */
-    bool stiff, was_stiff, noisy;
+    bool stiff, checked, was_stiff, noisy;
     int rung, rejections, failures, dear_steps;
 } Control;
+
+typedef struct {
+    size_t segment; /* counts the stretches between events */
+    double share;   /* of what was left of that stretch */
+    bool stiff, checked, restarts, fresh_jacobian;
+    int order;
+} TapedStep;
+
+typedef struct {
+    enum { UNUSED, RECORDING, FOLLOWING } use;
+    TapedStep *steps;
+    size_t point, length, capacity, cursor, segment;
+} Tape;
 
 typedef struct {
     const char *reason, *call;
@@ -145,6 +159,7 @@ typedef struct Engine {
     Ladder ladder;
     Jacobian jacobian;
     Adams adams;
+    Tape tape;
     double *knobs, *slopes, *wanted; /* of each point at the start; per unit of time; scratch */
     double *ignored;                 /* for values that are read only to have them computed */
     double *reached;                 /* how far each point has come */
@@ -243,7 +258,7 @@ double jacobian_drift(const Engine *e);
 
 /* exponential.c */
 void exponential_start(Engine *e);
-double exponential_step(Engine *e, int rung, double end, double left);
+double exponential_step(Engine *e, const Control *control);
 void exponential_accept(Engine *e, double end);
 void exponential_retreat(Engine *e);
 void exponential_rebase(Engine *e);
@@ -251,12 +266,18 @@ double exponential_adapt(Engine *e, bool accepted);
 
 /* stepping.c */
 void choose_first_step(Engine *e, Control *control);
-double attempt_step(Engine *e, Control *control);
+double attempt_step(Engine *e, Control *control, const TapedStep *taped);
 void accept_step(Engine *e, Control *control);
 void adapt_step(Engine *e, Control *control, double error);
 
+/* tape.c */
+bool points_are_near(const Engine *e, size_t one, size_t other);
+void tape_begin(Engine *e, size_t point);
+void tape_record(Engine *e, const Control *control);
+const TapedStep *tape_next(Engine *e);
+
 /* integrate.c */
-typedef enum { ARRIVED, CROSSED, STEP_EVENT } Outcome;
+typedef enum { ARRIVED, CROSSED, STEP_EVENT, REPEATED } Outcome;
 void evaluate_start(Engine *e);
 Outcome integrate(Engine *e, double until, long *attempts);
 

@@ -61,12 +61,12 @@ static void interpolate(const Cloud *cloud, double step, double share, double *x
 static bool cubic_is_accurate(Engine *e, double step) {
     Cloud *cloud = &e->cloud;
     double *x = cloud->probe[0], *rate = cloud->probe[1], *f = cloud->probe[2];
+    const double allowed = (e->tape.use == FOLLOWING ? 0.03 : 0.01) * e->plan.tolerance;
     interpolate(cloud, step, 0.21, x, rate);
     if (!evaluate_row(e, 0, cloud->time + 0.21 * step, x, f)) return false;
     for (size_t i = 0; i < cloud->size; i++) {
         double size = larger(magnitude(cloud, 0, i), fabs(cloud->next[i]));
-        if (step * fabs(f[i] - rate[i]) > 0.01 * e->plan.tolerance * size + cloud->noise[i])
-            return false;
+        if (step * fabs(f[i] - rate[i]) > allowed * size + cloud->noise[i]) return false;
     }
     return true;
 }
@@ -157,6 +157,7 @@ bool carry_alone(Engine *e, size_t point) {
     Cloud *cloud = &e->cloud;
     double *values = job->values + point * width_of(&e->plan);
     cloud_start(e, e->reached[point], true);
+    tape_begin(e, point);
     if (!begin_point(e, point, cloud->x)) return false;
     if (cloud->time > 0) copy(cloud->x, values, cloud->size);
     cloud->point[cloud->rows++] = point;

@@ -13,9 +13,6 @@
  */
 #include "exponential.h"
 
-/* From this step times the largest eigenvalue on, the corrected states are evaluated too. */
-static const double VERY_STIFF = 12;
-
 /* result = factor * (one + sign * other) */
 VECTORISED
 static void add(size_t count, double *result, double factor, const double *one, double sign,
@@ -115,14 +112,14 @@ static bool prepare(Engine *e, Attempt *attempt) {
     return !halted(e);
 }
 
-/* Attempt a step of 2^rung units of the ladder, after which `left` remains of the way. */
-double exponential_step(Engine *e, int rung, double end, double left) {
+/* Attempt a step that lies on the ladder. Gives its error in tolerances. */
+double exponential_step(Engine *e, const Control *control) {
     Cloud *cloud = &e->cloud;
     const size_t count = count_of(cloud);
-    const double step = ldexp(e->ladder.unit, rung);
-    Attempt attempt = {.rung = rung, .step = step, .left = left};
+    const double end = control->end;
+    Attempt attempt = {.rung = control->rung, .step = control->step, .left = control->until - end};
     attempt.fading = fading_rung(e, &attempt);
-    attempt.checked = step * e->jacobian.radius > VERY_STIFF;
+    attempt.checked = control->checked;
     double *guess = cloud->work[1];
     e->adams.errors[0] = e->adams.errors[1] = e->adams.errors[2] = INFINITY;
     e->adams.fades = attempt.fading != NO_RUNG;

@@ -82,25 +82,48 @@ void evaluate_start(Engine *e) {
     cloud_set_caps(e);
 }
 
-/* Carry the cloud to `until`, or a point alone to an event before that. Rows may leave on the way.
- */
+/* Move on by a step whose error is good, unless it has to be shorter for a crossing. */
+static Outcome take_step(Engine *e, Control *control) {
+    Crossing crossing = check_events(e, control);
+    if (crossing == SHORTEN) return REPEATED;
+    tape_record(e, control);
+    if (crossing == LOCATED) return CROSSED;
+    accept_step(e, control);
+    return e->cloud.alone && e->plan.step_events && complete_step(e) ? STEP_EVENT : ARRIVED;
+}
+
+/* Follow the tape for as long as its steps are good for this point too. */
+static Outcome follow_tape(Engine *e, double until) {
+    Cloud *cloud = &e->cloud;
+    Control control = {.until = until};
+    Outcome outcome = ARRIVED;
+    const TapedStep *taped;
+    while (outcome == ARRIVED && cloud->rows && cloud->time < until && (taped = tape_next(e)))
+        outcome = attempt_step(e, &control, taped) <= 1 ? take_step(e, &control) : REPEATED;
+    if (outcome != REPEATED && (outcome != ARRIVED || cloud->time == until)) return outcome;
+    e->tape.use = UNUSED;
+    if (control.stiff) evaluate_start(e);
+    return REPEATED;
+}
+
+/* Carry the cloud to `until`, or a point alone to an event before that. Rows may drop out. */
 Outcome integrate(Engine *e, double until, long *attempts) {
     Cloud *cloud = &e->cloud;
     Control control = {.until = until};
+    Outcome outcome;
+    e->tape.segment++;
     if (!(cloud->time < until)) return ARRIVED;
     evaluate_start(e);
+    if (e->tape.use == FOLLOWING && (outcome = follow_tape(e, until)) != REPEATED) return outcome;
     if (cloud->rows) choose_first_step(e, &control);
     while (cloud->rows && cloud->time < until && !give_up(e, &control, *attempts)) {
-        double error = attempt_step(e, &control);
+        double error = attempt_step(e, &control, NULL);
         if (++*attempts % (control.noisy ? 4 : 64) == 0 || control.rejections == 4)
             control.noisy = cloud_measure_noise(e, control.step);
         if (halted(e) || dismiss_hindrances(e, &control, *attempts)) continue;
-        if (error <= 1) {
-            Crossing crossing = check_events(e, &control);
-            if (crossing == LOCATED) return CROSSED;
-            if (crossing == SHORTEN) continue;
-            accept_step(e, &control);
-            if (cloud->alone && e->plan.step_events && complete_step(e)) return STEP_EVENT;
+        if (error <= 1 && (outcome = take_step(e, &control)) != ARRIVED) {
+            if (outcome == REPEATED) continue;
+            return outcome;
         }
         if (cloud->rows && cloud->time < until) adapt_step(e, &control, error);
     }

@@ -5,6 +5,11 @@
  */
 #include "engine.h"
 
+/* From this step times the largest eigenvalue on, the corrected states are evaluated too. */
+static const double VERY_STIFF = 12;
+/* A taped step may be this far over the tolerance, where its own point was just under. */
+static const double TAPE_SLACK = 1.5;
+
 /* Costs, in about nanoseconds. */
 static double evaluation_cost(const Cloud *cloud) { return 25 + 25 * (double)cloud->size; }
 static double row_cost(const Cloud *cloud) {
@@ -72,20 +77,49 @@ static double choose_stiff_step(Engine *e, Control *control, double wanted, doub
     return exact;
 }
 
-/* Attempt the next step. Gives its error in tolerances, infinite if the FMU failed. */
-double attempt_step(Engine *e, Control *control) {
-    Cloud *cloud = &e->cloud;
-    const double left = control->until - cloud->time;
+static void choose_step(Engine *e, Control *control, double left) {
     double wanted = control->wanted;
-    if (cloud->time < control->bracket) wanted = smaller(wanted, control->bracket_step);
+    if (e->cloud.time < control->bracket) wanted = smaller(wanted, control->bracket_step);
     control->step = control->stiff ? choose_stiff_step(e, control, wanted, left)
                                    : even_step(left, smaller(wanted, control->longest));
+    control->checked = control->step * e->jacobian.radius > VERY_STIFF;
+}
+
+static void take_taped_step(Engine *e, Control *control, const TapedStep *taped, double left) {
+    const double step = control->step = control->wanted = taped->share * left;
+    const bool restarts = taped->stiff && (taped->restarts || !control->stiff);
+    if (control->stiff && (restarts || !taped->stiff)) evaluate_start(e);
+    control->stiff = taped->stiff;
+    control->checked = taped->checked;
+    if (!taped->stiff || !e->cloud.rows) return;
+    if (restarts || taped->fresh_jacobian) {
+        if (!take_jacobian(e, restarts ? left : step)) return;
+        (restarts ? exponential_start : exponential_rebase)(e);
+        renew_ladder(e, step);
+    }
+    if (fabs(ldexp(e->ladder.unit, ilogb(1.5 * step / e->ladder.unit)) / step - 1) > 1e-12)
+        renew_ladder(e, step);
+    control->rung = ilogb(1.5 * step / e->ladder.unit);
+    control->step = ldexp(e->ladder.unit, control->rung);
+    e->adams.order = taped->order;
+}
+
+/* Attempt the next step, or else the `taped` one. Gives its error in tolerances, which is infinite
+ * if the FMU failed. */
+double attempt_step(Engine *e, Control *control, const TapedStep *taped) {
+    Cloud *cloud = &e->cloud;
+    const double left = control->until - cloud->time;
+    control->from = cloud->time;
+    if (taped)
+        take_taped_step(e, control, taped, left);
+    else
+        choose_step(e, control, left);
     control->end = control->step > left * (1 - 2e-9) ? control->until : cloud->time + control->step;
     cloud->any_troubled = false;
-    if (halted(e)) return INFINITY;
-    double error = control->stiff ? exponential_step(e, control->rung, control->end,
-                                                     control->until - control->end)
+    if (halted(e) || !cloud->rows) return INFINITY;
+    double error = control->stiff ? exponential_step(e, control)
                                   : explicit_step(e, control->step, control->end);
+    if (taped) error /= TAPE_SLACK;
     if (!(error < INFINITY)) {
         error = INFINITY;
         cloud_clear_padding(cloud);

@@ -155,3 +155,26 @@ def test_a_cloud_gives_the_same_bits_however_it_is_batched(mu):
     for run in reversed(range(7)):
         rig.propagate(np.full((30, 2), run), 2.0)
         assert_array_equal(rig.propagate(clouds[run], 0.7), together[run])
+
+
+@pytest.mark.parametrize(
+    ("kind", "rate", "plan"),
+    [
+        ("oscillator", 1, {"start": "nothing"}),
+        ("oscillator", 200, {"start": "nothing"}),
+        ("oscillator", 1, {"start": "reset"}),
+        ("oscillator", 200, {"start": "reset"}),
+        ("thermostat", 3, {"start": "restore", "event_indicators": 1}),
+        ("thermostat", 200, {"start": "reset", "event_indicators": 1}),
+    ],
+)
+def test_second_differences_of_very_near_points_are_smooth(kind, rate, plan):
+    """A UKF with alpha = 1e-3 adds a million times these to its mean."""
+    random = np.random.default_rng(4)
+    rig = Rig(kind, estimated=(Slot(RATE),), **plan)
+    typical = np.array([2, 0.02, rate] if kind == "oscillator" else [20, 20, rate])
+    for _ in range(20):
+        centre = typical * random.uniform(0.97, 1.03, 3)
+        values = rig.propagate(sigma_cloud(centre, 1e-6 * typical), 1.0)
+        curvature = values[1:4] + values[4:] - 2 * values[0]
+        assert np.abs(curvature[:, :2]).max() < 1e-9 * typical[0]
