@@ -56,6 +56,7 @@ def filter_columns(job: Job, trace: Trace, stamps: list[str] | None) -> Columns:
     for index, sensor in enumerate(job.settings.measurements):
         columns[f"innovation({sensor})"] = estimates.innovation[:, index]
         columns[f"std(innovation({sensor}))"] = estimates.innovation_std[:, index]
+    columns |= {f"diagnostic({name})": values for name, values in estimates.diagnostics.items()}
     return columns | _stamps(job, stamps)
 
 
