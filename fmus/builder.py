@@ -34,6 +34,8 @@ class Build:
     """Whether the FMU had been built before."""
     warnings: tuple[str, ...]
     """What the compiler warned of, also when the FMU comes from the cache."""
+    sources: tuple[Path, ...]
+    """The top-level files and package folders that it was built from, libraries included."""
 
 
 def build(
@@ -75,7 +77,8 @@ def build(
     if target is not None:
         path = _copy(path, target)
     warnings += [*notes, *trouble, *made.warnings]
-    return Build(path, model.name, tool.name, made.version, cached, tuple(warnings))
+    sources = (model.root, *roots)
+    return Build(path, model.name, tool.name, made.version, cached, tuple(warnings), sources)
 
 
 def _through_cache(

@@ -59,8 +59,8 @@ def batch_size(job: Job) -> int:
 
 
 def checkpoint_path(job: Job, folder: Path) -> Path:
-    """Named after the scenario and its FMUs, so that only the same study takes it up."""
-    identity = [job.scenario.document, [fmu.description.sha256 for fmu in job.fmus]]
+    """Named after the scenario and its models, so that only the same study takes it up."""
+    identity = [job.scenario.document, [fmu.identity for fmu in job.fmus]]
     digest = hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()
     return folder / f"checkpoint-{digest[:16]}.npz"
 

@@ -24,7 +24,7 @@ class Fmu:
 
     description: cosim.Description
     build: fmus.Build | None
-    source: Path | None = None  # the user's Modelica; None for an FMU and for a bundled model
+    bundled: bool = False
 
     @classmethod
     def of(cls, source: Source, folder: Path) -> Fmu:
@@ -42,21 +42,19 @@ class Fmu:
         libraries = [folder / Path(library).expanduser() for library in source.libraries]
         origin = source.path if is_bundled else path
         build = fmus.build(origin, source.name, compiler=source.compiler, libraries=libraries)
-        return cls(cosim.describe(build.path), build, None if is_bundled else path)
+        return cls(cosim.describe(build.path), build, is_bundled)
 
     @property
     def identity(self) -> str:
         """Tells this model from others. Checkpoints store it, so no release may change it."""
         if self.build is None:
             return f"FMU {self.description.sha256}"
-        if self.source is None:
+        if self.bundled:
             return self.build.name
-        top = self.source
-        while (top.parent / "package.mo").is_file() and top.parent != top:
-            top = top.parent
         digest = hashlib.sha256()
-        for file in sorted(top.rglob("*.mo")) if top.is_dir() else [top]:
-            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+        for top in self.build.sources:
+            for file in sorted(top.rglob("*.mo")) if top.is_dir() else [top]:
+                digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
         return f"{self.build.name} {digest.hexdigest()}"
 
     def record(self) -> dict[str, Any]:
