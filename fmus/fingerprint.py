@@ -55,6 +55,8 @@ def _contents(root: Path, roots: Sequence[Path]) -> Iterator[tuple[Path, bytes]]
     for file in modelica_files(root):
         content = file.read_bytes()
         yield file, content
+        if file.name == "package.mo":
+            resources |= {file.with_suffix(".order"), file.with_suffix(".encoding")}
         if b"external" in content or b"loadResource" in content:
             resources |= {_folder(root) / "Resources", *_references(content, file, roots)}
     for file in sorted({file for resource in resources for file in _files(resource)}):

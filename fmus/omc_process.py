@@ -2,7 +2,7 @@
 
 `run` starts this file as a program, the warden, at the head of a process group that omc, cmake
 and the C compiler inherit. The warden ends the whole group when omc is done, or when its standard
-input closes: on a timeout, on Ctrl-C, or because the caller no longer exists.
+input closes because the caller no longer exists. On a timeout or Ctrl-C the caller ends the group.
 """
 
 import os
@@ -68,14 +68,14 @@ def _end_tree(head: int) -> None:
 
 
 def _warden(omc: str, script: Path, how: str) -> None:
-    threading.Thread(target=_await_callers_end, args=(script.parent,), daemon=True).start()
     try:
         arguments = ["--interactive=zmq", "-z=fmukf"] if how == "server" else [script.name]
         # With no number of processors, omc starts a hundred C compilers at once.
         command = [omc, "--locale=C", f"-n={min(os.cpu_count() or 1, 16)}", *arguments]
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+        threading.Thread(target=_await_callers_end, args=(script.parent,), daemon=True).start()
         if how == "server":
-            threading.Thread(target=_send, args=(script,), daemon=True).start()
+            threading.Thread(target=_send, args=(script, process), daemon=True).start()
         if status := process.wait():
             print(f"omc ended with status {status}.", flush=True)
     except OSError as error:
@@ -90,7 +90,7 @@ def _await_callers_end(folder: Path) -> None:
     _end_tree(os.getpid())
 
 
-def _send(script: Path) -> None:
+def _send(script: Path, server: subprocess.Popen[bytes]) -> None:
     """Have the server run the script. OMPython would wait for ever on a crashed omc; we do not."""
     try:
         from OMPython import OMCSessionPort
@@ -100,7 +100,7 @@ def _send(script: Path) -> None:
     except Exception as error:
         print(f"OMPython failed: {error}", flush=True)
     finally:
-        _end_tree(os.getpid())
+        server.kill()
 
 
 def _address(folder: Path) -> str:

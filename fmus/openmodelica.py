@@ -15,7 +15,7 @@ from fmus.fingerprint import own_code
 from fmus.source import Source
 
 _STAND_IN = Path(__file__).resolve().with_name("embedded") / "Modelica.mo"
-_ABOUT_DERIVATIVES = re.compile(r"[Jj]acobian|[Dd]ifferentiat|Derivative of|_12jac")
+_NO_DERIVATIVES = re.compile(r"Jacobian|Differentiate\.mo|Derivative of expression|_12jac")
 _MOST_MESSAGES = 12
 _MESSAGE = re.compile(
     r"^(?:\[(?P<file>.*?):(?P<line>\d+):\d+-\d+:\d+:\w+\] )?"
@@ -76,11 +76,16 @@ class OpenModelica:
         return [*installed, _STAND_IN.parent]
 
     def compile(self, source: Source, libraries: Sequence[Path], fmu: Path) -> Compiled:
-        """Build with directional derivatives, or without where omc cannot derive them."""
+        """Build with directional derivatives, or without where omc fails on them.
+
+        It may report that failure and write an FMU all the same, which claims to have them.
+        """
         try:
-            return self._attempt(source, libraries, fmu, derivatives=True)
+            made = self._attempt(source, libraries, fmu, derivatives=True)
+            if not _NO_DERIVATIVES.search("\n".join(made.warnings)):
+                return made
         except (SourceError, CompilerError) as error:
-            if not _ABOUT_DERIVATIVES.search(str(error)):
+            if not _NO_DERIVATIVES.search(str(error)):
                 raise
         made = self._attempt(source, libraries, fmu, derivatives=False)
         note = "The FMU has no directional derivatives: OpenModelica could not derive them."
@@ -134,7 +139,7 @@ def _messages(text: str) -> list[Message]:
     ends = [found.start() for found in starts[1:]] + [len(text)]
     messages = []
     for found, end in zip(starts, ends, strict=False):
-        place = f"{found['file']}:{found['line']}: " if found["file"] else ""
+        place = f"{found['file']}:{found['line']}: ".replace(":0: ", ": ") if found["file"] else ""
         messages.append(Message(found["level"], place + text[found.end() : end].strip()))
     return list(dict.fromkeys(messages))
 
@@ -146,6 +151,8 @@ def _warnings(messages: list[Message]) -> list[str]:
 def _failure(source: Source, libraries: Sequence[Path], messages: list[Message]) -> Exception:
     """A fault of the model is the user's; one in the C build or inside omc is the compiler's."""
     errors = [message.text for message in messages if message.level == "Error"]
+    if len(errors) > 1:
+        messages = [each for each in messages if not each.text.startswith("Could not load ")]
     # It is the warnings that name the variables of an unbalanced model.
     report = "\n".join(_shortened(text) for text in _warnings(messages)[-_MOST_MESSAGES:])
     if not errors:

@@ -130,8 +130,11 @@ def test_a_refusal_is_laid_at_the_right_door(mock_omc, source, monkeypatch, said
         fmus.build(source)
 
 
-def test_a_model_that_omc_cannot_differentiate_is_built_without(mock_omc, source, monkeypatch):
-    monkeypatch.setenv("MOCK_OMC", "no-jacobian")
+@pytest.mark.parametrize("behaviour", ["no-jacobian", "build"])
+def test_a_model_that_omc_cannot_differentiate_is_built_without(
+    mock_omc, source, monkeypatch, behaviour
+):
+    monkeypatch.setenv("MOCK_OMC", behaviour)
     monkeypatch.setenv("MOCK_OMC_MESSAGES", "Error: Internal error generateSymbolicJacobian failed")
     made = fmus.build(source)
     assert "Directional" not in made.path.read_text()
