@@ -109,11 +109,12 @@ def _is_switch(node: Node) -> bool:
 
 
 def _unmasked(node: Any) -> Any:
-    """With `pre` and `break` back in their places."""
+    """With `pre`, `der` and `break` back in their places."""
     if not isinstance(node, dict):
         return [_unmasked(item) for item in node] if isinstance(node, list) else node
     if node.get("If", {}).get("branches") and _is_switch(node["If"]["branches"][0][0]):
-        return {"BuiltinCall": {"function": "Pre", "args": [node["If"]["else_branch"]]}}
+        operator = "Pre" if len(node["If"]["branches"]) == 1 else "Der"
+        return {"BuiltinCall": {"function": operator, "args": [node["If"]["else_branch"]]}}
     if "Assert" in node and f"{MARK}break" in json.dumps(node):
         return {"Break": {}}
     return {key: _unmasked(item) for key, item in node.items()}

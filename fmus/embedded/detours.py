@@ -24,6 +24,11 @@ _REFERENCE = re.compile(
     rf"\s*{outline.IDENTIFIER}(?:\s*\[[^][]*\]|\s*\.\s*{outline.IDENTIFIER})*\s*"
 )
 _CONSTANT = re.compile(r"\bconstant\s+[\w.]+\s+(\w+)")
+_HIDDEN = {"der": "(if {0} then der({1}) else 0.0)"}
+_DISGUISES = {
+    "pre": "(if {0} then {1} else {1})",
+    "der": "(if {0} then {1} elseif {0} then {1} else {1})",
+}
 _CALL = re.compile(r"\b(?!(?:der|pre)\b)\w+\s*\(")
 
 
@@ -128,33 +133,30 @@ class _Rewriter:
             and len(clauses.split(self.code, clauses.bracketed(self.code, sides[0][0]), ",")) > 1
         )
         if self.everything and not is_tuple:
-            yield clause.whole, self._carrier([f'"{MARK}equal"', *map(self._without_pre, sides)])
+            yield clause.whole, self._carrier([f'"{MARK}equal"', *map(self._disguised, sides)])
             return
-        left, right = (
-            self._replacing("der", side, "(if {0} then der({1}) else 0.0)") for side in sides
-        )
+        left, right = (self._replacing(side, _HIDDEN, of_variables=False) for side in sides)
         if _CALL.search(self.code, *sides[0]):
             yield clause.inner, f"({right}) = {left}"
         elif self.switch in left + right:
             yield clause.inner, f"{left}={right}"
 
-    def _replacing(self, operator: str, stretch: Stretch, form: str) -> str:
-        """The text with each `pre(x)`, or `der` of more than a variable, in another form."""
+    def _replacing(self, stretch: Stretch, forms: dict[str, str], *, of_variables: bool) -> str:
+        """The text with some operators in other forms; unless told, not those of a variable."""
         pieces, position = [], stretch[0]
-        for found in re.compile(rf"\b{operator}\s*\(").finditer(self.code, *stretch):
+        for found in re.compile(rf"\b({'|'.join(forms)})\s*\(").finditer(self.code, *stretch):
             start, end = clauses.bracketed(self.code, found.start())
-            plain = operator == "der" and _REFERENCE.fullmatch(self.code, start, end)
-            if found.start() >= position and not plain:
-                pieces += [
-                    self.text[position : found.start()],
-                    form.format(self.switch, self.text[start:end]),
-                ]
+            if found.start() >= position and (
+                of_variables or not _REFERENCE.fullmatch(self.code, start, end)
+            ):
+                new = forms[found[1]].format(self.switch, self.text[start:end])
+                pieces += [self.text[position : found.start()], new]
                 position = end + 1
         return "".join([*pieces, self.text[position : stretch[1]]])
 
     def _carried(self, clause: Clause) -> str:
         what, stretches = self._contents(clause)
-        cargo = list(map(self._without_pre, stretches))
+        cargo = list(map(self._disguised, stretches))
         if what == "for":
             self.inner.append([name for name, _ in self._ranges(clause)])
             self.indices.update(self.inner[-1])
@@ -177,9 +179,9 @@ class _Rewriter:
         sizes = " + ".join(f"size({{{each}}}, 1)" for each in cargo)
         return f"0 = if {self.switch} then 0.0 + {sizes} else 0.0;"
 
-    def _without_pre(self, stretch: Stretch) -> str:
-        """rumoca looks for `pre` even in a dead branch."""
-        return self._replacing("pre", stretch, "(if {0} then {1} else {1})")
+    def _disguised(self, stretch: Stretch) -> str:
+        """rumoca looks for `pre` and `der` even in a dead branch."""
+        return self._replacing(stretch, _DISGUISES, of_variables=True)
 
     def _contents(self, clause: Clause) -> tuple[str, list[Stretch]]:
         """What kind of clause it is, and its expressions."""

@@ -11,7 +11,7 @@ from fmus.embedded import arrays, builtin, statements, symbolic
 from fmus.embedded.arrays import Value
 from fmus.embedded.declarations import Declarations, Node, steps, variant
 from fmus.embedded.events import Events
-from fmus.embedded.model import PARAMETERS, Model, Scalar, Variable
+from fmus.embedded.model import PARAMETERS, Model, Role, Scalar, Variable
 from fmus.embedded.parameters import Parameters
 from fmus.embedded.scope import Scope
 
@@ -28,6 +28,12 @@ _ELEMENTWISE = {
     "Or": symbolic.either,
 }
 _UNARY = {"Minus": lambda x: -x, "Plus": lambda x: x, "Not": symbolic.negation}
+
+
+def _has_derivative(node: Any) -> bool:
+    if isinstance(node, dict):
+        return node.get("function") == "Der" or any(map(_has_derivative, node.values()))
+    return isinstance(node, list) and any(map(_has_derivative, node))
 
 
 class Interpreter:
@@ -260,6 +266,11 @@ class Interpreter:
         (test, branch), *others = node["branches"]
         rest = {**node, "branches": others}
         condition = self.value(test, scope)
+        fixed = all(
+            used.role in PARAMETERS - {Role.SOLVED} for used in self.model.used_by(condition)
+        )
+        if fixed and not scope.at_event and _has_derivative(branch) != _has_derivative(rest):
+            condition = self.parameters.freeze(condition)  # it may decide what is a state
         if symbolic.number(condition) is None:
             chosen = self.value(branch, scope.under(condition))
             otherwise = self._if(rest, scope.under(symbolic.negation(condition)))

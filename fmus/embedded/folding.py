@@ -6,6 +6,7 @@ is final. For these we look at each place in the source where it could have done
 named there is built in unless the flat model still refers to it from that place.
 """
 
+import functools
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -22,6 +23,7 @@ _NAME = re.compile(rf"(?<![\w.]){outline.IDENTIFIER}(?:(?:\[[^][]*\])?\.{outline
 _PLACES = re.compile(
     r"\b(?:if|elseif|in)\b|\b(?:connect|annotation|zeros|ones|fill|identity|linspace)(?=\s*\()|\bfixed\s*="
 )
+_WITHOUT_EXPRESSIONS = {"span", "source_span", "component_ref", "variability", "instance_relations"}
 _ENDS = {"then", "loop", "annotation", ";", ",", ")", "]", "}"}
 
 
@@ -49,8 +51,28 @@ class _Survey:
             parts = outline.split(plain)
             for first in range(len(parts)):
                 self.by_ending.setdefault(".".join(parts[first:]), []).append(name)
-        self.references: dict[tuple[int, int], set[str]] = {}
-        self._collect(tree)
+        self.tree = tree
+
+    @functools.cached_property
+    def references(self) -> dict[tuple[int, int], set[str]]:
+        """The variables that the flat model refers to, by the place of the reference."""
+        found: dict[tuple[int, int], set[str]] = {}
+        queue: list[Any] = [self.tree]
+        for node in queue:
+            if type(node) is dict and "VarRef" in node:
+                span, name = node["VarRef"].get("span"), node["VarRef"]["name"]["name"]
+                if span:
+                    found.setdefault((span["source"], span["start"]), set()).add(
+                        _SUBSCRIPT.sub("", name)
+                    )
+                queue.append(node["VarRef"]["subscripts"])
+            elif type(node) is dict:
+                queue += (
+                    item for key, item in node.items() if item and key not in _WITHOUT_EXPRESSIONS
+                )
+            elif type(node) is list:
+                queue += node
+        return found
 
     def folded(self, source: int, code: str) -> Iterator[str]:
         """Positions in `code` must count bytes, as rumoca's spans do."""
@@ -90,19 +112,6 @@ class _Survey:
 
     def _is_parameter(self, name: str) -> bool:
         return any(kind in self.nodes[name]["variability"] for kind in ("Parameter", "Constant"))
-
-    def _collect(self, node: Any) -> None:
-        if isinstance(node, dict) and "VarRef" in node:
-            span, name = node["VarRef"].get("span"), node["VarRef"]["name"]["name"]
-            if span:
-                self.references.setdefault((span["source"], span["start"]), set()).add(
-                    _SUBSCRIPT.sub("", name)
-                )
-            self._collect(node["VarRef"]["subscripts"])
-        elif isinstance(node, dict | list):
-            for item in node.values() if isinstance(node, dict) else node:
-                if isinstance(item, dict | list):
-                    self._collect(item)
 
 
 def _places(code: str) -> Iterator[Stretch]:

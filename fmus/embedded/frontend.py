@@ -173,27 +173,35 @@ class _Job:
 
     def _attempt(self) -> Flat:
         self.write(self._changed)
-        session = rumoca.Session()
-        wrapped = self.pins or not self.counted
-        # Each `load` adds a file's whole package to the session, whether it finds the class or not.
-        for main in self.mains[0 if wrapped else 1 :]:
-            with contextlib.suppress(rumoca.RumocaError):
-                session.load(str(main), model=_WRAPPER)
-        if wrapped or not self.mains:  # rumoca does not count the equations of a partial model
-            base = self.name + pinning.modifier(self.pins)
-            text = f"partial model {_WRAPPER} extends {base}; end {_WRAPPER};"
-            model = session.loads(text, model=_WRAPPER, filename=str(self.folder / _WRAPPER))
-        else:
-            model = session.load(str(self.mains[0]), model=self.name)
-        tree = json.loads(model.to_json("flat", pretty=False))
+        flat, dae = self._load()
+        tree = json.loads(flat)
         if self.complained_of is not None:
             carried.restore(tree)
         files = {
             key: (str(self.originals[Path(path)]), text)
-            for key, path, text in _source_map(model)
+            for key, path, text in _source_map(dae)
             if Path(path) in self.originals
         }
         return Flat(self.name, tree, files)
+
+    def _load(self) -> tuple[str, str]:
+        """The flat model and the DAE as JSON. Only the latter names the source files."""
+        session, model = rumoca.Session(), None
+        wrapped = self.pins or not self.counted or not self.mains
+        try:
+            # A `load` adds a file's package to the session, whether it finds the class or not.
+            for main in self.mains[0 if wrapped else 1 :]:
+                with contextlib.suppress(rumoca.RumocaError):
+                    session.load(str(main), model=_WRAPPER)
+            if wrapped:  # rumoca does not count the equations of a partial model
+                base = self.name + pinning.modifier(self.pins)
+                text = f"partial model {_WRAPPER} extends {base}; end {_WRAPPER};"
+                model = session.loads(text, model=_WRAPPER, filename=str(self.folder / _WRAPPER))
+            else:
+                model = session.load(str(self.mains[0]), model=self.name)
+            return model.to_json("flat", pretty=False), model.to_json("dae", pretty=False)
+        finally:
+            del session, model  # a traceback would let another thread free them, which they refuse
 
     def _changed(self, text: str) -> str:
         for word in {path[-1] for path in self.pins}:
@@ -213,8 +221,7 @@ def _current_names(text: str) -> str:
     return re.sub(r"\bModelica\.SIunits\b", "Modelica.Units.SI", text)
 
 
-def _source_map(model: Any) -> list[tuple[int, str, str]]:
-    text = model.to_json("dae", pretty=False)
+def _source_map(text: str) -> list[tuple[int, str, str]]:
     if not text.startswith(f'{{"schema_version":{_SCHEMA},'):
         raise CompilerError(
             f"rumoca {rumoca.version()} is not the release that the embedded compiler was written "

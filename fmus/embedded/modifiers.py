@@ -64,11 +64,16 @@ class Given:
     def bind_copies(self, tree: Node) -> None:
         """Make each `sub(k = k)` refer to the outer `k` again."""
         nodes, changes = tree["variables"], []
+        modified = {
+            _end_of(each["binding"]) for each in nodes.values() if each["binding_from_modification"]
+        }
         for (name, node), key in itertools.product(nodes.items(), _COPIED):
+            if not node[key] or _end_of(node[key]) not in modified:
+                continue
             parts = [*re.findall(_PART, name), key][: -1 if key == "binding" else None]
             path = identifiers(".".join(parts))
             outer = [".".join([*parts[:depth], path[-1]]) for depth in range(len(parts) - 1)]
-            if not node[key] or _end_of(node[key]) not in (
+            if _end_of(node[key]) not in (
                 _end_of(nodes[each]["binding"]) for each in outer if each in nodes
             ):
                 continue

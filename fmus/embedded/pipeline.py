@@ -1,6 +1,7 @@
 """The steps of a build, from source to archive."""
 
 import contextlib
+import gc
 import hashlib
 import re
 import sys
@@ -43,7 +44,7 @@ def build(source: Path, name: str, output: Path, libraries: Sequence[Path]) -> t
     identifier = Source(source, name).identifier
     with tempfile.TemporaryDirectory(prefix="fmukf-") as scratch, ThreadPoolExecutor(1) as pool:
         runtime = pool.submit(toolchain.runtime_object, compiler)
-        with _deep_recursion():
+        with _for_large_trees():
             flat = frontend.flatten(source, name, libraries, Path(scratch, "modelica"))
             schedule = translate(flat)
             code = tables.sources(schedule)
@@ -76,13 +77,17 @@ def translate(flat: frontend.Flat) -> Schedule:
 
 
 @contextlib.contextmanager
-def _deep_recursion() -> Iterator[None]:
-    limit = sys.getrecursionlimit()
+def _for_large_trees() -> Iterator[None]:
+    """They are deep, and all alive, so that collecting garbage takes time and finds none."""
+    limit, collecting = sys.getrecursionlimit(), gc.isenabled()
+    gc.disable()
     sys.setrecursionlimit(max(limit, _RECURSION_LIMIT))
     try:
         yield
     finally:
         sys.setrecursionlimit(limit)
+        if collecting:
+            gc.enable()
 
 
 def _experiment(flat: frontend.Flat) -> dict[str, str]:

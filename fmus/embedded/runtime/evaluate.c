@@ -21,6 +21,7 @@ static int fail_check(Instance *m, const Check *check)
 {
     static const char *const what[] = {"an assertion failed", "an assertion warns", "the model terminated"};
     const int *value = check->values;
+    for (int stage = m->state->ready + 1; value && stage < EVENT; stage++) run_stage(m, stage, 0);
     fail(m, "At time %.15g %s: ", m->v[TIME], what[check->kind]);
     size_t length = strlen(m->failure);
     for (const char *c = check->message; *c && length + 32 < sizeof m->failure; c++) {

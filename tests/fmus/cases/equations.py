@@ -188,6 +188,17 @@ CASES = [
     ),
     Case(
         """
+        model MatrixOfDerivatives
+          parameter Boolean dynamic = false;
+          Real x(start = 1, fixed = true), y(start = 0, fixed = true), z;
+        equation
+          [1, 1; 1, -1]*der({x, y}) = {-(x + y), -2*(x - y)};
+          (if dynamic then der(z) else 0) = x - z;
+        end MatrixOfDerivatives;""",
+        lambda t: {"z": (exp(-t) + exp(-2 * t)) / 2},
+    ),
+    Case(
+        """
         model ProductRule
           Real m(start = 1, fixed = true), T(start = 2, fixed = true);
         equation

@@ -138,6 +138,18 @@ CASES = [
     ),
     Case(
         """
+        model Timer
+          Boolean high = sin(5*time) > 0.5;
+          discrete Real since(start = 0, fixed = true), lasted(start = 0, fixed = true);
+          Real timer = if high then time - since else 0;
+        equation
+          when high then since = time; end when;
+          when not high then lasted = pre(timer); end when;
+        end Timer;""",
+        lambda t: {"lasted": 2 * np.pi / 15 * (t > np.pi / 6)},
+    ),
+    Case(
+        """
         model InitialDiscrete
           discrete Real level;
           Integer n;

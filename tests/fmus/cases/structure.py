@@ -130,6 +130,21 @@ CASES = [
     ),
     Case(
         """
+        package DottedModifiers "rumoca alone would ignore them"
+          model Lag
+            parameter Real k = 1;
+            Real x(start = 1, fixed = true);
+          equation
+            der(x) = -k*x;
+          end Lag;
+          model Pair parameter Real k = 1; Lag a, b(k = k); end Pair;
+          model Main Pair pair(a.k = 2, a.x.start = 3, k = 4); end Main;
+        end DottedModifiers;""",
+        lambda t: {"pair.a.x": 3 * exp(-2 * t), "pair.b.x": exp(-t / 2)},
+        {"pair.k": 0.5},
+    ),
+    Case(
+        """
         package InnerOuter
           model World parameter Real g = 1; end World;
           model Body
