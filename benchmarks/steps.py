@@ -24,6 +24,7 @@ _EXACT = 1e-10  # the tolerance of the runs that errors are measured from
 _PEER_RUNS = {LSODA: 5, STEPPED: 5, CASADI: 100}  # their cost for each run does not fall with more
 _GOOD_ENOUGH = 0.01  # standard deviations; a fixed-step FMU is sub-stepped until it is this close
 _MOST_SUBSTEPS = 1024
+_LONG_RUN = 3.0  # seconds
 
 
 def estimate(kind: type[UKF] | type[EKF], model: Model, case: Case) -> Estimates:
@@ -49,14 +50,15 @@ class Contest:
     def _open(self, plant: peers.Fmpy) -> peers.Fmpy:
         return self._stack.enter_context(closing(plant))
 
-    def _error(self, means: Array, exact: Array) -> float:
-        checked = means.reshape(-1, *exact.shape[1:])[: len(exact)]
-        return float(np.max(np.abs(checked - exact) / self._std))
-
     def _enter(self, name: str, means: Callable[[Case], Array], exact: Array) -> None:
+        """Run once for the error. A peer that is far behind is timed by that run alone."""
         case = self.case.first(_PEER_RUNS.get(name, self.case.runs))
-        self.errors[name] = self._error(means(self._checked), exact)
-        self.timers[name] = cpu_timer(partial(means, case), case.runs * case.rows)
+        steps, results = case.runs * case.rows, []
+        seconds = cpu_timer(lambda: results.append(means(case)), steps)()
+        checked = results[0].reshape(-1, *exact.shape[1:])[: len(exact)]
+        self.errors[name] = float(np.max(np.abs(checked - exact) / self._std))
+        once = name in (STEPPED, CASADI) and seconds * steps > _LONG_RUN
+        self.timers[name] = (lambda: seconds) if once else cpu_timer(partial(means, case), steps)
 
     def _enter_ours(self, model: Model) -> None:
         case = self.case

@@ -167,6 +167,7 @@ double exponential_adapt(Engine *e, bool accepted) {
     for (int change = -1; change <= accepted; change++) {
         const int order = adams->order + change;
         double factor = 0.9 * pow(adams->errors[1 + change] + 1e-30, -1.0 / (order + 1));
+        if (change > 0) factor *= 0.8; /* its oldest node may still lie in a transient */
         if (factor > growth && (order > 1 || change == 0 || !accepted))
             growth = factor, best = change;
     }
