@@ -173,5 +173,5 @@ double exponential_adapt(Engine *e, bool accepted) {
     }
     bool untried = accepted && !best && !(adams->errors[2] < INFINITY);
     adams->order += untried && adams->order < adams->nodes ? 1 : best;
-    return growth;
+    return accepted && adams->steps == 1 ? 1.7 * growth : growth; /* order 2 goes further than 1 */
 }

@@ -55,7 +55,7 @@ static void renew_ladder(Engine *e, double unit) {
 static bool jacobian_is_stale(const Engine *e, const Control *control, double ladder) {
     if (e->jacobian.time == e->cloud.time) return false;
     if (isnan(e->jacobian.time) || control->rejections > 1) return true;
-    double urgency = smaller(larger(15 * jacobian_drift(e), 0.05), 4);
+    double urgency = smaller(larger(7 * jacobian_drift(e), 0.05), 4);
     return control->spent * urgency > jacobian_cost(&e->cloud) + ladder;
 }
 
