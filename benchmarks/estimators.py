@@ -2,7 +2,7 @@
 
     python -m benchmarks.estimators [SCENARIO ...]
 
-Every estimator sees the same simulated runs. The cost is CPU time over that of the EKF.
+Every estimator sees the same simulated runs. The cost is CPU time over that of the UKF.
 """
 
 import argparse
@@ -43,10 +43,10 @@ def measure(name: str) -> str:
         nees, scores = entry["nees"], ["", ""]
         if entry["diverged"] < runs:
             scores = [figure(entry["rmse"][state]), figure(nees["mean"] / nees["expected"])]
-        rows.append([key, *scores, str(entry["diverged"]), figure(seconds[key] / seconds["ekf"])])
-    step = duration(seconds["ekf"] / (runs * summary["data"]["rows"]))
+        rows.append([key, *scores, str(entry["diverged"]), figure(seconds[key] / seconds["ukf"])])
+    step = duration(seconds["ukf"] / (runs * summary["data"]["rows"]))
     head = ["Estimator", f"RMSE of {state}", "NEES / expected", "Diverged", "Cost"]
-    return f"{name}: {runs} runs, {step} for a row of the EKF\n\n{table(head, rows)}\n"
+    return f"{name}: {runs} runs, {step} for a row of the UKF\n\n{table(head, rows)}\n"
 
 
 def main() -> None:
