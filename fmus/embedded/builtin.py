@@ -9,7 +9,7 @@ import casadi as ca
 from fmus.embedded import arrays, symbolic
 from fmus.embedded.arrays import Value
 from fmus.embedded.declarations import Node
-from fmus.embedded.model import PARAMETERS, Role, Scalar
+from fmus.embedded.model import INPUT_RATE, PARAMETERS, Role, Scalar
 from fmus.embedded.scope import Scope
 
 if TYPE_CHECKING:
@@ -100,6 +100,8 @@ def _derivative(reader: Interpreter, value: Scalar, scope: Scope) -> Scalar:
     for used in model.used_by(value):
         if used.steady:
             continue
+        if used.role is Role.INPUT:
+            raise model.fault(scope.span, f"der({used.name}): {INPUT_RATE}")
         if used is not model.time and (used.role is not Role.UNKNOWN or not used.declared):
             feature = f"the derivative of {used.name}, which takes index reduction"
             raise model.unsupported(scope.span, feature)

@@ -151,7 +151,10 @@ def _structure(what: str, cargo: list[Node], carried: Iterator) -> tuple[str, No
         else:
             blocks.append({"cond": cargo[0], "stmts": body})
         keyword, cargo = following
-    forms = {"if": {"cond_blocks": blocks, "else_block": otherwise}, "when": {"blocks": blocks}}
+    forms: dict[str, Node] = {
+        "if": {"cond_blocks": blocks, "else_block": otherwise},
+        "when": {"blocks": blocks},
+    }
     return what.title(), forms.get(what, {"block": blocks[0]})
 
 

@@ -64,10 +64,12 @@ def split(code: str, stretch: Stretch, separator: str) -> list[Stretch]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def bracketed(code: str, start: int) -> Stretch:
-    """The inside of the first round bracket from `start` on."""
-    opening = code.index("(", start)
-    closings = (token.start() for token in outermost(code, opening, len(code)) if token[0] == ")")
+def bracketed(code: str, start: int, pair: str = "()") -> Stretch:
+    """The inside of the first bracket of a kind from `start` on."""
+    opening = code.index(pair[0], start)
+    closings = (
+        token.start() for token in outermost(code, opening, len(code)) if token[0] == pair[1]
+    )
     return opening + 1, next(closings, len(code))
 
 

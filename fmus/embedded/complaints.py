@@ -6,7 +6,7 @@ from pathlib import Path
 import rumoca
 
 from fmus import outline
-from fmus.embedded.model import USE_OPENMODELICA
+from fmus.embedded.model import INPUT_RATE, USE_OPENMODELICA
 from fmus.embedded.staging import masked
 from fmus.errors import SourceError
 from fmus.source import suggestion
@@ -18,7 +18,6 @@ _JARGON = re.compile(r"unsupported Flat semantic owner `[^`]*`: | in canonical D
 _FEATURES = {
     r"indexed stream": "stream connectors in an array of components",
     r"expandable": "expandable connectors",
-    r"derivative target": "the derivative of an input, which takes index reduction",
     r"\bexternal\b|ExternalObject": "external functions",
     r"\bClock|\bclocked": "clocked variables",
     r"\bdelay\b": "delay()",
@@ -49,6 +48,8 @@ def explain(
             originals,
         )
     cause = _PLACE.sub("", cause).rstrip(".")
+    if cause.startswith("derivative target"):
+        return SourceError(f"{place}: {INPUT_RATE}")
     if message.startswith(("todae", "flatten")):
         feature = next((what for sign, what in _FEATURES.items() if re.search(sign, cause)), None)
         verdict = f"does not support {feature}" if feature else f"cannot translate {name}"

@@ -22,11 +22,12 @@ def describe(schedule: Schedule, identifier: str, experiment: dict[str, str]) ->
         fmiVersion="2.0",
         modelName=model.name,
         guid=GUID_PLACE,
-        **({"description": model.description} if model.description else {}),
         generationTool="fmukf embedded compiler",
         variableNamingConvention="structured",
         numberOfEventIndicators=str(len(schedule.indicators)),
     )
+    if model.description:
+        root.set("description", model.description)
     _interfaces(root, identifier, schedule)
     _definitions(root, schedule.published)
     if experiment:

@@ -25,18 +25,19 @@ from fmus.embedded import (
     packages,
     pinning,
     records,
+    respelling,
     staging,
 )
 from fmus.embedded.declarations import SWITCH
 from fmus.embedded.model import Model, Span
 from fmus.errors import CompilerError
-from fmus.source import main_file
+from fmus.source import main_file, top_classes
 
 STAND_IN = Path(__file__).with_name("Modelica.mo")
 """Our own `Modelica.Units` and `Modelica.Constants`, for where the standard library is absent."""
 
 _SCHEMA = 43
-_STDERR_LOCK = threading.Lock()
+_PROCESS_LOCK = threading.Lock()
 _WRAPPER = "FmukfWrapper"
 
 
@@ -62,7 +63,7 @@ class Flat:
 def flatten(source: Path, name: str, libraries: Sequence[Path], folder: Path) -> Flat:
     """Flatten the class `name`, using `folder` as scratch space."""
     roots = [source, *libraries]
-    stand_in = None if any("Modelica" in _top_classes(root) for root in roots) else STAND_IN
+    stand_in = None if any("Modelica" in top_classes(root) for root in roots) else STAND_IN
     job = _Job([*roots, stand_in] if stand_in else roots, name, folder)
     try:
         return job.flat()
@@ -72,9 +73,10 @@ def flatten(source: Path, name: str, libraries: Sequence[Path], folder: Path) ->
 
 
 @contextlib.contextmanager
-def _crashes_as_errors(name: str) -> Iterator[None]:
-    """rumoca's last step panics on some models, and Rust then writes a backtrace to stderr."""
-    with _STDERR_LOCK, Path(os.devnull).open("wb") as nowhere:
+def _contained(name: str) -> Iterator[None]:
+    """Keep rumoca from loading MODELICAPATH itself, and from writing a backtrace if it panics."""
+    with _PROCESS_LOCK, Path(os.devnull).open("wb") as nowhere:
+        path = {key: os.environ.pop(key) for key in ["MODELICAPATH"] if key in os.environ}
         stderr = os.dup(2)
         os.dup2(nowhere.fileno(), 2)
         try:
@@ -88,11 +90,7 @@ def _crashes_as_errors(name: str) -> Iterator[None]:
         finally:
             os.dup2(stderr, 2)
             os.close(stderr)
-
-
-def _top_classes(root: Path) -> list[str]:
-    found = outline.declarations(outline.read(main_file(root)))
-    return [each.name for each in found if len(outline.split(each.name)) == 1]
+            os.environ.update(path)
 
 
 class _Job:
@@ -106,10 +104,15 @@ class _Job:
             copy for copy, file in self.originals.items() if file in map(main_file, roots)
         ]
         self.texts = {
-            copy: modifiers.normalised(copy.read_text(encoding="utf-8")) for copy in self.originals
+            copy: modifiers.normalised(
+                respelling.with_nested_constructors(copy.read_text(encoding="utf-8"))
+            )
+            for copy in self.originals
         }
         if STAND_IN in roots:
-            self.texts = {copy: _current_names(text) for copy, text in self.texts.items()}
+            self.texts = {
+                copy: respelling.with_current_unit_names(text) for copy, text in self.texts.items()
+            }
         self.pins: pinning.Pins = {}
         self.complained_of: set[str] | None = None
         self.counted = True
@@ -148,7 +151,7 @@ class _Job:
         refusal: Exception | None = None
         while True:
             try:
-                with _crashes_as_errors(self.name):
+                with _contained(self.name):
                     return self._attempt()
             except (rumoca.RumocaError, carried.MangledError) as error:
                 message = str(error)
@@ -213,12 +216,6 @@ class _Job:
                 text, self.complained_of, self.texts.values(), everything=self.everything
             )
         )
-
-
-def _current_names(text: str) -> str:
-    """The stand-in has the units under the names that they have had since version 4."""
-    text = re.sub(r"\bimport\s+Modelica\.SIunits\s*;", "import SIunits = Modelica.Units.SI;", text)
-    return re.sub(r"\bModelica\.SIunits\b", "Modelica.Units.SI", text)
 
 
 def _source_map(text: str) -> list[tuple[int, str, str]]:

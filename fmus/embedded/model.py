@@ -21,6 +21,10 @@ Span = dict[str, int] | None
 """A place in the source, as rumoca gives it."""
 
 USE_OPENMODELICA = "Build this model with OpenModelica (--compiler openmodelica)."
+INPUT_RATE = (
+    "an FMU is not given the derivative of an input. Make the rate the input and integrate it, or "
+    "pass the input through a fast filter."
+)
 
 
 class Role(Enum):

@@ -32,13 +32,19 @@ def with_tracers(text: str) -> str:
     code, edits = staging.masked(text), []
     for start, end in staging.extents(code):
         header = staging.BOUNDARY.match(code, start)
-        if header and header["kind"] == "record" and "operator" not in header["prefixes"]:
-            ending = re.compile(r"\s*(?:annotation|end)\b")
+        if (
+            header
+            and header["kind"] == "record"
+            and not {"operator", "extends"} & {*header[0].split()}
+        ):
+            ending = re.compile(r"\s*(annotation|end)\b")
             elements = clauses.split(code, (header.end(), end), ";")
             if not any(
                 re.compile(r"\s*extends\s+(?!.*Icons)").match(code, *each) for each in elements
             ):
-                last = next(at for at, _ in elements if ending.match(code, at))
+                last = next(
+                    found.start(1) for at, _ in elements if (found := ending.match(code, at))
+                )
                 edits.append(((last, last), _TRACER_DECLARATION))
     return clauses.edited(text, edits)
 

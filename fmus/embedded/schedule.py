@@ -85,7 +85,7 @@ class Schedule:
         return found
 
     def _refuse_stale_values(self) -> None:
-        stale = {each.previous for each in self.remembered if not each.discrete}
+        stale = {each.previous for each in self.remembered if each.previous and not each.discrete}
         for step in self.steps:
             if not step.event and (used := stale.intersection(step.inputs)):
                 message = (

@@ -55,6 +55,7 @@ class _File:
         self.path = path
         self.text = outline.read(path)
         self.code = masked(self.text)
+        self.nearer = _nearer_names(path)
         self.whole = _Class("", 0, len(self.text), members=_classes(self.code))
 
     def words(self, part: _Class) -> set[str]:
@@ -67,7 +68,12 @@ class _File:
         own = " ".join(
             self.code[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)
         )
-        return set(re.findall(outline.IDENTIFIER, own))
+        words = set(re.findall(outline.IDENTIFIER, own))
+        # The standard library's large packages have common names, so only a real use counts.
+        tops = {*re.findall(r"\bModelica\s*\.\s*(\w+)", own)}
+        if self.nearer is not None:
+            tops |= {*re.findall(r"(?<![\w.])(\w+)\s*\.", own)} - self.nearer
+        return words | {f"Modelica.{word}" for word in tops}
 
     def pruned(self) -> str:
         pieces, position = [], 0
@@ -85,7 +91,7 @@ def stage(roots: Sequence[Path], name: str, folder: Path) -> dict[Path, Path]:
 
     The first root is the model's own. Each is put in a folder of its own, in the order given.
     """
-    mentioned = {*outline.split(name), "SI", "Units"}
+    mentioned = {*outline.split(name), ".".join(outline.split(name)[:2]), "SI", "Units"}
     waiting: dict[str, list[Path | tuple[_File, _Class]]] = {}
     queue: list[Path | tuple[_File, _Class]] = list(roots)
     files: list[_File] = []
@@ -95,7 +101,7 @@ def stage(roots: Sequence[Path], name: str, folder: Path) -> dict[Path, Path]:
             files.append(_File(main_file(item)))
             queue.append((files[-1], files[-1].whole))
             offers, words = (
-                [(entry.name.removesuffix(".mo"), entry) for entry in _entries(item)],
+                [(_title(entry), entry) for entry in _entries(item)],
                 set(),
             )
         else:
@@ -125,6 +131,29 @@ def _entries(root: Path) -> list[Path]:
     inside = sorted(root.iterdir()) if root.is_dir() else []
     files = (each for each in inside if each.name != "package.mo")
     return [each for each in files if main_file(each).suffix == ".mo" and main_file(each).is_file()]
+
+
+def _is_standard(folder: Path) -> bool:
+    return folder.name.partition(" ")[0] == "Modelica" and (folder / "Constants.mo").is_file()
+
+
+def _title(entry: Path) -> str:
+    """The word that calls for a file or a folder."""
+    return "Modelica." * (entry.is_dir() and _is_standard(entry.parent)) + entry.name.removesuffix(
+        ".mo"
+    )
+
+
+def _nearer_names(file: Path) -> set[str] | None:
+    """In the standard library, the names that hide its top-level ones from a file; else None."""
+    names: set[str] = set()
+    for folder in file.parents:
+        if _is_standard(folder):
+            return names
+        if not (folder / "package.mo").is_file():
+            break
+        names.update(entry.stem for entry in folder.iterdir())
+    return None
 
 
 def _classes(code: str) -> list[_Class]:

@@ -5,7 +5,8 @@ static int run(Instance *m, const Routine *routine, int good)
 {
     if (routine->assign) routine->assign(m->v);
     else if (!solve_loop(m, routine->loop) && good)
-        return fail(m, "At time %.15g no solution was found for %s.", m->v[TIME], routine->loop->names);
+        return fail(m, "At time %.15g no solution was found for %s.", m->v[TIME],
+                    routine->loop->names);
     return good;
 }
 
@@ -19,7 +20,8 @@ static int run_stage(Instance *m, int stage, int good)
 /* Note a check's message with its values filled in. */
 static int fail_check(Instance *m, const Check *check)
 {
-    static const char *const what[] = {"an assertion failed", "an assertion warns", "the model terminated"};
+    static const char *const what[] = {"an assertion failed", "an assertion warns",
+                                       "the model terminated"};
     const int *value = check->values;
     for (int stage = m->state->ready + 1; value && stage < EVENT; stage++) run_stage(m, stage, 0);
     fail(m, "At time %.15g %s: ", m->v[TIME], what[check->kind]);
@@ -59,9 +61,10 @@ static int fail_undefined(Instance *m, int last)
 
 static int results_are_finite(Instance *m, int stage)
 {
-    const int finite = stage == DERIVATIVES  ? all_finite(m->v + FIRST_DERIVATIVE, MODEL.n_states)
-                       : stage == INDICATORS ? all_finite(m->v + FIRST_INDICATOR, MODEL.n_indicators)
-                                             : 1;
+    const int finite = stage == DERIVATIVES ? all_finite(m->v + FIRST_DERIVATIVE, MODEL.n_states)
+                       : stage == INDICATORS
+                           ? all_finite(m->v + FIRST_INDICATOR, MODEL.n_indicators)
+                           : 1;
     return finite || fail_undefined(m, stage);
 }
 
@@ -139,7 +142,8 @@ static int differentiate_loop(Instance *m, const Loop *loop, Tangent tangent)
     visit(&s, s.point, 1);
     tangent(m->v, m->rates, s.residuals);
     if (is_exact(&s)) return 1;
-    if (!linearise(&s)) return fail(m, "At time %.15g %s have no derivative.", m->v[TIME], loop->names);
+    if (!linearise(&s))
+        return fail(m, "At time %.15g %s have no derivative.", m->v[TIME], loop->names);
     correction(&s, s.step);
     for (int i = 0; i < s.n; i++) m->rates[loop->slots[i]] = s.step[i];
     tangent(m->v, m->rates, s.residuals);

@@ -7,10 +7,7 @@
 enum { MOST_EVENT_ROUNDS = 200 };
 
 /* A time that is a few roundings short of an instant has reached it. */
-static double with_slack(double time)
-{
-    return time + 1e-15 * fabs(time);
-}
+static double with_slack(double time) { return time + 1e-15 * fabs(time); }
 
 /* The first tick of a clock after `time`. */
 static double tick_after(const double *v, const Clock *clock, double time)
@@ -49,10 +46,7 @@ static int unindicated_event(const Instance *m)
     return next_time_event(m) <= with_slack(m->v[TIME]) || discretes_changed(m);
 }
 
-static int has_events(void)
-{
-    return MODEL.n_switches || MODEL.n_clocks || MODEL.n_discretes;
-}
+static int has_events(void) { return MODEL.n_switches || MODEL.n_clocks || MODEL.n_discretes; }
 
 static void remember(Instance *m, const Memory *pairs, int count)
 {
@@ -63,7 +57,8 @@ static void remember(Instance *m, const Memory *pairs, int count)
 static int run_all(Instance *m, int good)
 {
     good = run_stage(m, PARAMETERS, good);
-    for (int i = 0; i < MODEL.n_event_order; i++) good = run(m, &MODEL.routines[MODEL.event_order[i]], good);
+    for (int i = 0; i < MODEL.n_event_order; i++)
+        good = run(m, &MODEL.routines[MODEL.event_order[i]], good);
     return good;
 }
 
@@ -107,13 +102,16 @@ static int settle(Instance *m, int from_start)
         if (follow_relations(m)) continue;
         for (int stage = PARAMETERS; stage <= EVENT; stage++)
             if (!assertions_hold(m, stage)) return 0;
-        if (!solved || !results_are_finite(m, DERIVATIVES) || !results_are_finite(m, INDICATORS)) return 0;
+        if (!solved || !results_are_finite(m, DERIVATIVES) || !results_are_finite(m, INDICATORS))
+            return 0;
         for (int i = 0; i < MODEL.n_discretes; i++)
-            if (!all_finite(m->v + MODEL.discretes[i].now, 1)) return fail_undefined(m, LOOP_OUTPUTS);
+            if (!all_finite(m->v + MODEL.discretes[i].now, 1))
+                return fail_undefined(m, LOOP_OUTPUTS);
         m->state->ready = LOOP_OUTPUTS;
         return 1;
     }
-    return fail(m, "At time %.15g the model's relations keep contradicting each other.", m->v[TIME]);
+    return fail(m, "At time %.15g the model's relations keep contradicting each other.",
+                m->v[TIME]);
 }
 
 /* Log the warnings that have just become due, and see to terminate(). */

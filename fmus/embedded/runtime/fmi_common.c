@@ -6,7 +6,8 @@ const char *fmi2GetTypesPlatform(void) { return fmi2TypesPlatform; }
 const char *fmi2GetVersion(void) { return fmi2Version; }
 
 /* Only failures, warnings and terminate() are logged, and those always. */
-fmi2Status fmi2SetDebugLogging(fmi2Component c, fmi2Boolean on, size_t n, const fmi2String categories[])
+fmi2Status fmi2SetDebugLogging(fmi2Component c, fmi2Boolean on, size_t n,
+                               const fmi2String categories[])
 {
     return c ? fmi2OK : fmi2Error;
 }
@@ -27,7 +28,8 @@ void fmi2FreeInstance(fmi2Component c)
 {
     Instance *m = c;
     if (!m) return;
-    void *blocks[] = {m->state, m->name, m->warned, m->rates, m->held, m->newton, m->integrator, m->pivots, m->hints, m};
+    void *blocks[] = {m->state,  m->name,       m->warned, m->rates, m->held,
+                      m->newton, m->integrator, m->pivots, m->hints, m};
     for (size_t i = 0; i < sizeof blocks / sizeof *blocks; i++) free(blocks[i]);
 }
 
@@ -35,7 +37,8 @@ static int allocate(Instance *m, const char *name)
 {
     const size_t n = (size_t)MODEL.n_states, loop = (size_t)MODEL.largest_loop;
     const size_t indicators = (size_t)MODEL.n_indicators;
-    const size_t stepping = m->co_simulation ? n * (2 * n + INTEGRATOR_VECTORS) + 2 * indicators : 0;
+    const size_t stepping =
+        m->co_simulation ? n * (2 * n + INTEGRATOR_VECTORS) + 2 * indicators : 0;
     m->state_size = sizeof(State) + (size_t)MODEL.size * sizeof(double);
     m->state = calloc(1, m->state_size);
     m->name = calloc(strlen(name) + 1, 1);
@@ -53,7 +56,8 @@ static int allocate(Instance *m, const char *name)
 }
 
 fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, fmi2String resources,
-                              const fmi2CallbackFunctions *callbacks, fmi2Boolean visible, fmi2Boolean logging)
+                              const fmi2CallbackFunctions *callbacks, fmi2Boolean visible,
+                              fmi2Boolean logging)
 {
     Instance *m = calloc(1, sizeof *m);
     if (!m) return NULL;
@@ -72,9 +76,11 @@ fmi2Status fmi2SetupExperiment(fmi2Component c, fmi2Boolean has_tolerance, fmi2R
                                fmi2Real start, fmi2Boolean has_stop, fmi2Real stop)
 {
     Instance *m = c;
-    if (!m || m->state->phase != STARTING) return refuse(m, "fmi2SetupExperiment must come before initialisation.");
+    if (!m || m->state->phase != STARTING)
+        return refuse(m, "fmi2SetupExperiment must come before initialisation.");
     /* A tenth of it for each step, since the errors of many steps add up. */
-    if (has_tolerance && tolerance > 0) m->state->tolerance = fmin(fmax(0.1 * tolerance, 1e-13), 1e-3);
+    if (has_tolerance && tolerance > 0)
+        m->state->tolerance = fmin(fmax(0.1 * tolerance, 1e-13), 1e-3);
     m->v[TIME] = start;
     invalidate(m, DERIVATIVES);
     return fmi2OK;
@@ -104,7 +110,8 @@ fmi2Status fmi2GetFMUstate(fmi2Component c, fmi2FMUstate *state)
 {
     Instance *m = c;
     if (!m || !state) return fmi2Error;
-    if (!*state && !(*state = malloc(m->state_size))) return refuse(m, "There is no memory for an FMU state.");
+    if (!*state && !(*state = malloc(m->state_size)))
+        return refuse(m, "There is no memory for an FMU state.");
     memcpy(*state, m->state, m->state_size);
     return fmi2OK;
 }
@@ -138,13 +145,15 @@ fmi2Status fmi2SerializeFMUstate(fmi2Component c, fmi2FMUstate state, fmi2Byte b
 {
     Instance *m = c;
     const size_t header = strlen(MODEL.guid);
-    if (!m || !state || size < header + m->state_size) return refuse(m, "The buffer is too small for the FMU state.");
+    if (!m || !state || size < header + m->state_size)
+        return refuse(m, "The buffer is too small for the FMU state.");
     memcpy(bytes, MODEL.guid, header);
     memcpy(bytes + header, state, m->state_size);
     return fmi2OK;
 }
 
-fmi2Status fmi2DeSerializeFMUstate(fmi2Component c, const fmi2Byte bytes[], size_t size, fmi2FMUstate *state)
+fmi2Status fmi2DeSerializeFMUstate(fmi2Component c, const fmi2Byte bytes[], size_t size,
+                                   fmi2FMUstate *state)
 {
     Instance *m = c;
     const size_t header = strlen(MODEL.guid);
@@ -152,7 +161,8 @@ fmi2Status fmi2DeSerializeFMUstate(fmi2Component c, const fmi2Byte bytes[], size
     if (!m || !state || size != header + m->state_size || memcmp(bytes, MODEL.guid, header))
         return refuse(m, "These bytes are not a state of this FMU.");
     memcpy(&head, bytes + header, sizeof head);
-    if (head.ready < KNOWN || head.ready > LOOP_OUTPUTS) return refuse(m, "The serialised state is damaged.");
+    if (head.ready < KNOWN || head.ready > LOOP_OUTPUTS)
+        return refuse(m, "The serialised state is damaged.");
     if (fmi2GetFMUstate(c, state) != fmi2OK) return fmi2Error;
     memcpy(*state, bytes + header, m->state_size);
     return fmi2OK;

@@ -19,7 +19,8 @@ fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *info)
     return status;
 }
 
-fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean no_rollback, fmi2Boolean *event, fmi2Boolean *terminate)
+fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean no_rollback, fmi2Boolean *event,
+                                       fmi2Boolean *terminate)
 {
     Instance *m = c;
     if (!m) return fmi2Error;
@@ -33,7 +34,8 @@ fmi2Status fmi2SetTime(fmi2Component c, fmi2Real time)
 {
     Instance *m = c;
     if (!m) return fmi2Error;
-    if (m->v[TIME] != time && (MODEL.uses_time || m->state->phase == STARTING)) invalidate(m, DERIVATIVES);
+    if (m->v[TIME] != time && (MODEL.uses_time || m->state->phase == STARTING))
+        invalidate(m, DERIVATIVES);
     m->v[TIME] = time;
     return fmi2OK;
 }
@@ -52,7 +54,8 @@ fmi2Status fmi2SetContinuousStates(fmi2Component c, const fmi2Real x[], size_t n
 }
 
 /* The values are handed over even after a failure, for importers that go on regardless. */
-static inline fmi2Status get_vector(Instance *m, int stage, int first, int count, double *values, size_t n)
+static inline fmi2Status get_vector(Instance *m, int stage, int first, int count, double *values,
+                                    size_t n)
 {
     if (!m || n != (size_t)count) return refuse(m, "The length of the vector is wrong.");
     const int good = m->state->phase == STARTING ? initialise(m) : evaluate(m, stage);
@@ -72,7 +75,8 @@ fmi2Status fmi2GetDerivatives(fmi2Component c, fmi2Real derivatives[], size_t n)
 
 fmi2Status fmi2GetEventIndicators(fmi2Component c, fmi2Real indicators[], size_t n)
 {
-    return get_vector(c, n ? INDICATORS : KNOWN, FIRST_INDICATOR, MODEL.n_indicators, indicators, n);
+    return get_vector(c, n ? INDICATORS : KNOWN, FIRST_INDICATOR, MODEL.n_indicators, indicators,
+                      n);
 }
 
 fmi2Status fmi2GetNominalsOfContinuousStates(fmi2Component c, fmi2Real nominals[], size_t n)
@@ -87,7 +91,8 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real step, fmi2Boolean
     Instance *m = c;
     if (!m || !m->co_simulation || m->state->phase == STARTING)
         return refuse(m, "fmi2DoStep needs an initialised Co-Simulation instance.");
-    if (!(step >= 0 && fabs(time + step) <= DBL_MAX)) return refuse(m, "The step must be finite and not negative.");
+    if (!(step >= 0 && fabs(time + step) <= DBL_MAX))
+        return refuse(m, "The step must be finite and not negative.");
     if (fabs(time - m->v[TIME]) > 4 * DBL_EPSILON * fabs(time)) {
         m->state->unsettled = 1;
         fmi2SetTime(c, time);
@@ -110,23 +115,33 @@ fmi2Status fmi2GetBooleanStatus(fmi2Component c, const fmi2StatusKind kind, fmi2
     return fmi2OK;
 }
 
-fmi2Status fmi2GetStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Status *value) { return fmi2Discard; }
-fmi2Status fmi2GetIntegerStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Integer *value) { return fmi2Discard; }
-fmi2Status fmi2GetStringStatus(fmi2Component c, const fmi2StatusKind kind, fmi2String *value) { return fmi2Discard; }
+fmi2Status fmi2GetStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Status *value)
+{
+    return fmi2Discard;
+}
+fmi2Status fmi2GetIntegerStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Integer *value)
+{
+    return fmi2Discard;
+}
+fmi2Status fmi2GetStringStatus(fmi2Component c, const fmi2StatusKind kind, fmi2String *value)
+{
+    return fmi2Discard;
+}
 
 fmi2Status fmi2CancelStep(fmi2Component c)
 {
     return refuse(c, "This FMU's steps are not asynchronous.");
 }
 
-fmi2Status fmi2SetRealInputDerivatives(fmi2Component c, const fmi2ValueReference references[], size_t n,
-                                       const fmi2Integer orders[], const fmi2Real values[])
+fmi2Status fmi2SetRealInputDerivatives(fmi2Component c, const fmi2ValueReference references[],
+                                       size_t n, const fmi2Integer orders[],
+                                       const fmi2Real values[])
 {
     return refuse(c, "This FMU holds its inputs during a step.");
 }
 
-fmi2Status fmi2GetRealOutputDerivatives(fmi2Component c, const fmi2ValueReference references[], size_t n,
-                                        const fmi2Integer orders[], fmi2Real values[])
+fmi2Status fmi2GetRealOutputDerivatives(fmi2Component c, const fmi2ValueReference references[],
+                                        size_t n, const fmi2Integer orders[], fmi2Real values[])
 {
     return refuse(c, "This FMU gives no derivatives of its outputs.");
 }

@@ -40,7 +40,8 @@ static inline fmi2Status get(Instance *m, fmi2ValueReference reference, int type
 {
     const Reference *r = look_up(m, reference, type);
     if (!r) return fmi2Error;
-    const int fresh = m->state->phase != STARTING && r->stage <= m->state->ready && fabs(m->v[r->slot]) <= DBL_MAX;
+    const int fresh = m->state->phase != STARTING && r->stage <= m->state->ready &&
+                      fabs(m->v[r->slot]) <= DBL_MAX;
     const fmi2Status status = fresh || update(m, r) ? fmi2OK : discard(m);
     *value = r->sign * m->v[r->slot];
     return status;
@@ -59,9 +60,11 @@ static inline fmi2Status set(Instance *m, fmi2ValueReference reference, int type
     if (!r) return fmi2Error;
     if (r->sign * m->v[r->slot] == value) return fmi2OK;
     const int starting = m->state->phase == STARTING;
-    if (r->access == COMPUTED) return refuse_to_set(m, reference, "it is constant, or the model computes it");
+    if (r->access == COMPUTED)
+        return refuse_to_set(m, reference, "it is constant, or the model computes it");
     if (r->access == COMPUTED_STATE && starting)
-        return refuse_to_set(m, reference, "its initial value follows from parameters or initial equations");
+        return refuse_to_set(m, reference,
+                             "its initial value follows from parameters or initial equations");
     if (r->access == FIXED && !starting)
         return refuse_to_set(m, reference, "it acts on the initialisation, which is over");
     m->v[r->slot] = value;
@@ -70,21 +73,26 @@ static inline fmi2Status set(Instance *m, fmi2ValueReference reference, int type
     return fmi2OK;
 }
 
-fmi2Status fmi2GetReal(fmi2Component c, const fmi2ValueReference references[], size_t n, fmi2Real values[])
+fmi2Status fmi2GetReal(fmi2Component c, const fmi2ValueReference references[], size_t n,
+                       fmi2Real values[])
 {
     fmi2Status status = c ? fmi2OK : fmi2Error;
-    for (size_t i = 0; i < n && status == fmi2OK; i++) status = get(c, references[i], REAL, &values[i]);
+    for (size_t i = 0; i < n && status == fmi2OK; i++)
+        status = get(c, references[i], REAL, &values[i]);
     return status;
 }
 
-fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference references[], size_t n, const fmi2Real values[])
+fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference references[], size_t n,
+                       const fmi2Real values[])
 {
     fmi2Status status = c ? fmi2OK : fmi2Error;
-    for (size_t i = 0; i < n && status == fmi2OK; i++) status = set(c, references[i], REAL, values[i]);
+    for (size_t i = 0; i < n && status == fmi2OK; i++)
+        status = set(c, references[i], REAL, values[i]);
     return status;
 }
 
-static fmi2Status get_whole(Instance *m, const fmi2ValueReference *references, size_t n, int type, int *values)
+static fmi2Status get_whole(Instance *m, const fmi2ValueReference *references, size_t n, int type,
+                            int *values)
 {
     fmi2Status status = m ? fmi2OK : fmi2Error;
     for (size_t i = 0; i < n && status == fmi2OK; i++) {
@@ -99,7 +107,8 @@ static fmi2Status get_whole(Instance *m, const fmi2ValueReference *references, s
     return status;
 }
 
-static fmi2Status set_whole(Instance *m, const fmi2ValueReference *references, size_t n, int type, const int *values)
+static fmi2Status set_whole(Instance *m, const fmi2ValueReference *references, size_t n, int type,
+                            const int *values)
 {
     fmi2Status status = m ? fmi2OK : fmi2Error;
     for (size_t i = 0; i < n && status == fmi2OK; i++)
@@ -107,27 +116,32 @@ static fmi2Status set_whole(Instance *m, const fmi2ValueReference *references, s
     return status;
 }
 
-fmi2Status fmi2GetInteger(fmi2Component c, const fmi2ValueReference references[], size_t n, fmi2Integer values[])
+fmi2Status fmi2GetInteger(fmi2Component c, const fmi2ValueReference references[], size_t n,
+                          fmi2Integer values[])
 {
     return get_whole(c, references, n, INTEGER, values);
 }
 
-fmi2Status fmi2GetBoolean(fmi2Component c, const fmi2ValueReference references[], size_t n, fmi2Boolean values[])
+fmi2Status fmi2GetBoolean(fmi2Component c, const fmi2ValueReference references[], size_t n,
+                          fmi2Boolean values[])
 {
     return get_whole(c, references, n, BOOLEAN, values);
 }
 
-fmi2Status fmi2SetInteger(fmi2Component c, const fmi2ValueReference references[], size_t n, const fmi2Integer values[])
+fmi2Status fmi2SetInteger(fmi2Component c, const fmi2ValueReference references[], size_t n,
+                          const fmi2Integer values[])
 {
     return set_whole(c, references, n, INTEGER, values);
 }
 
-fmi2Status fmi2SetBoolean(fmi2Component c, const fmi2ValueReference references[], size_t n, const fmi2Boolean values[])
+fmi2Status fmi2SetBoolean(fmi2Component c, const fmi2ValueReference references[], size_t n,
+                          const fmi2Boolean values[])
 {
     return set_whole(c, references, n, BOOLEAN, values);
 }
 
-fmi2Status fmi2GetString(fmi2Component c, const fmi2ValueReference references[], size_t n, fmi2String values[])
+fmi2Status fmi2GetString(fmi2Component c, const fmi2ValueReference references[], size_t n,
+                         fmi2String values[])
 {
     for (size_t i = 0; i < n; i++) {
         const Reference *r = c ? look_up(c, references[i], STRING) : NULL;
@@ -137,20 +151,22 @@ fmi2Status fmi2GetString(fmi2Component c, const fmi2ValueReference references[],
     return fmi2OK;
 }
 
-fmi2Status fmi2SetString(fmi2Component c, const fmi2ValueReference references[], size_t n, const fmi2String values[])
+fmi2Status fmi2SetString(fmi2Component c, const fmi2ValueReference references[], size_t n,
+                         const fmi2String values[])
 {
     for (size_t i = 0; i < n; i++) {
         fmi2String value;
         if (fmi2GetString(c, &references[i], 1, &value) != fmi2OK) return fmi2Error;
-        if (!values[i] || strcmp(value, values[i])) return refuse_to_set(c, references[i], "it is constant");
+        if (!values[i] || strcmp(value, values[i]))
+            return refuse_to_set(c, references[i], "it is constant");
     }
     return fmi2OK;
 }
 
 /* Exact. The knowns may be states, inputs and, with the states held, tunable parameters. */
-fmi2Status fmi2GetDirectionalDerivative(fmi2Component c, const fmi2ValueReference unknowns[], size_t n_unknowns,
-                                        const fmi2ValueReference knowns[], size_t n_knowns,
-                                        const fmi2Real seeds[], fmi2Real rates[])
+fmi2Status fmi2GetDirectionalDerivative(fmi2Component c, const fmi2ValueReference unknowns[],
+                                        size_t n_unknowns, const fmi2ValueReference knowns[],
+                                        size_t n_knowns, const fmi2Real seeds[], fmi2Real rates[])
 {
     Instance *m = c;
     int first = DERIVATIVES, last = KNOWN;
@@ -166,7 +182,8 @@ fmi2Status fmi2GetDirectionalDerivative(fmi2Component c, const fmi2ValueReferenc
         const Reference *r = look_up(m, knowns[i], REAL);
         if (!r) return fmi2Error;
         if (r->access == COMPUTED || r->access == FIXED) {
-            fail(m, "There is no derivative by %s: it is no state, input or tunable parameter.", MODEL.names[knowns[i]]);
+            fail(m, "There is no derivative by %s: it is no state, input or tunable parameter.",
+                 MODEL.names[knowns[i]]);
             return report(m, fmi2Error);
         }
         if (r->access == TUNABLE) first = PARAMETERS;

@@ -37,10 +37,7 @@ static void copy(double *to, const double *from, int count)
     memcpy(to, from, (size_t)count * sizeof(double));
 }
 
-static void clear(double *values, int count)
-{
-    memset(values, 0, (size_t)count * sizeof(double));
-}
+static void clear(double *values, int count) { memset(values, 0, (size_t)count * sizeof(double)); }
 
 static int all_finite(const double *values, int count)
 {

@@ -21,11 +21,14 @@ static const double SLOPE_WEIGHTS[STAGES][STAGES] = {
     {-2.430093356833875, -0.2063599157091915},
     {-0.1073529058151375, -9.594562251023355, -20.47028614809616},
     {7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160},
-    {8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054},
+    {8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136,
+     -6.058818238834054},
 };
 static const double DENSE_WEIGHTS[2][STAGES - 1] = {
-    {10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662},
-    {-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872},
+    {10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823,
+     1.025137723295662},
+    {-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386,
+     -6.594389125716872},
 };
 
 /* One step, from `x` at `time` to `end` at `end_time`. */
@@ -42,8 +45,13 @@ static Step step_for(Instance *m)
 {
     const int n = MODEL.n_states;
     double *matrix = m->integrator + n * (n + 1), *k = matrix + n * n, *x = k + STAGES * n;
-    return (Step){n, 0, 0, m->integrator, matrix, k, x, x + n, x + 2 * n, x + 3 * n, x + 4 * n,
-                  x + 5 * n, x + 6 * n, m->pivots + MODEL.largest_loop};
+    return (Step){n,         0,
+                  0,         m->integrator,
+                  matrix,    k,
+                  x,         x + n,
+                  x + 2 * n, x + 3 * n,
+                  x + 4 * n, x + 5 * n,
+                  x + 6 * n, m->pivots + MODEL.largest_loop};
 }
 
 static int move_to(Instance *m, double time, const double *x, int stage)
@@ -68,7 +76,8 @@ static void difference(Instance *m, const Step *s, int j, double *column)
     copy(s->point, s->x, s->n);
     if (j < s->n) s->point[j] += shift;
     const int defined = move_to(m, j < s->n ? s->time : s->time + shift, s->point, DERIVATIVES);
-    for (int i = 0; i < s->n; i++) column[i] = defined ? (m->v[FIRST_DERIVATIVE + i] - s->slope[i]) / shift : 0;
+    for (int i = 0; i < s->n; i++)
+        column[i] = defined ? (m->v[FIRST_DERIVATIVE + i] - s->slope[i]) / shift : 0;
     move_to(m, s->time, s->x, DERIVATIVES);
 }
 
@@ -97,7 +106,8 @@ static double attempt(Instance *m, const Step *s)
     const double h = s->end_time - s->time;
     double error = 0;
     for (int i = 0; i < n; i++)
-        for (int j = 0; j < n; j++) s->matrix[i * n + j] = (i == j) / (GAMMA * h) - s->jacobian[j * n + i];
+        for (int j = 0; j < n; j++)
+            s->matrix[i * n + j] = (i == j) / (GAMMA * h) - s->jacobian[j * n + i];
     if (!factorise(n, s->matrix, s->pivots, s->scales, s->scratch)) return NAN;
     for (int stage = 0; stage < STAGES; stage++) {
         double *k = s->k + stage * n;
@@ -152,8 +162,9 @@ static double reach_end(Instance *m, const Step *s)
     if (!move_to(m, s->end_time, s->end, INDICATORS)) return NAN;
     for (int i = 0; i < MODEL.n_indicators; i++) {
         const double first = s->indicators[i], last = m->v[FIRST_INDICATOR + i];
-        const double room = (first > 0) != (last > 0) ? fabs(last - first)
-                                                      : fmin(fabs(inner[i]), fmax(fabs(first), fabs(last)));
+        const double room = (first > 0) != (last > 0)
+                                ? fabs(last - first)
+                                : fmin(fabs(inner[i]), fmax(fabs(first), fabs(last)));
         worst = fmax(worst, fabs(inner[i] - first - u * (last - first)) / (0.1 * room + 1e-12));
     }
     return worst;
@@ -178,14 +189,16 @@ static int advance(Instance *m, Step *s, double limit, double brief)
 {
     begin_step(m, s);
     const double shortest = 4 * DBL_EPSILON * fabs(s->time) + 1e-30;
-    double h = m->state->step > 0 ? m->state->step : 1e-6 * (limit - s->time), growth = MODEL.n_indicators ? 2 : 6;
+    double h = m->state->step > 0 ? m->state->step : 1e-6 * (limit - s->time),
+           growth = MODEL.n_indicators ? 2 : 6;
     m->failure[0] = 0;
     do {
         const int whole = s->time + 1.05 * h < limit;
         s->end_time = whole ? s->time + larger(h, shortest) : limit;
         const double taken = s->end_time - s->time, error = attempt(m, s);
         const double bend = error <= 1 ? reach_end(m, s) : 0;
-        double factor = isnan(error + bend) ? 0.25 : fmax(0.1, fmin(growth, 0.85 * pow(error, -0.25)));
+        double factor =
+            isnan(error + bend) ? 0.25 : fmax(0.1, fmin(growth, 0.85 * pow(error, -0.25)));
         factor = fmin(factor, fmax(0.8 / sqrt(bend), fmax(0.25, brief / taken)));
         if (error <= 1 && (bend <= 1 || (taken <= 1.1 * brief && !isnan(bend)))) {
             m->state->step = whole || factor < 1 ? taken * factor : fmax(taken * factor, h);
@@ -194,7 +207,9 @@ static int advance(Instance *m, Step *s, double limit, double brief)
         h = taken * fmin(factor, 0.9);
         growth = 1;
     } while (h >= shortest);
-    if (!m->failure[0]) fail(m, "At time %.15g the solver cannot keep its tolerance, however short its steps.", s->time);
+    if (!m->failure[0])
+        fail(m, "At time %.15g the solver cannot keep its tolerance, however short its steps.",
+             s->time);
     m->v[TIME] = s->time;
     copy(m->v + FIRST_STATE, s->x, s->n);
     invalidate(m, DERIVATIVES);
@@ -213,14 +228,16 @@ static fmi2Status integrate(Instance *m, double end)
     const double span = end - m->v[TIME];
     fmi2Status status = m->state->unsettled ? handle_event(m, &moved) : fmi2OK;
     while (status <= fmi2Warning && m->state->phase != TERMINATED && m->v[TIME] < end) {
-        if (!evaluate(m, INDICATORS) || !advance(m, &s, fmin(end, next_time_event(m)), 1e-4 * span)) return report(m, fmi2Error);
+        if (!evaluate(m, INDICATORS) || !advance(m, &s, fmin(end, next_time_event(m)), 1e-4 * span))
+            return report(m, fmi2Error);
         const int crossed = has_crossed(m, s.indicators);
         if (crossed && !locate_event(m, &s)) return report(m, fmi2Error);
         if (crossed || unindicated_event(m)) status = worse(status, handle_event(m, &moved));
         if (status <= fmi2Warning) status = worse(status, accept_point(m));
         in_a_row = m->v[TIME] - s.time > 1e-7 * span ? 0 : in_a_row + crossed;
         if (in_a_row > MOST_EVENTS_IN_A_ROW) {
-            fail(m, "At time %.15g the model chatters: its events follow each other without end.", m->v[TIME]);
+            fail(m, "At time %.15g the model chatters: its events follow each other without end.",
+                 m->v[TIME]);
             return report(m, fmi2Error);
         }
     }

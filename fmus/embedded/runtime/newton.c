@@ -24,9 +24,20 @@ static Newton newton_for(Instance *m, const Loop *loop)
     const int n = loop->size;
     double *w = m->newton, *vectors = w + 2 * n * n;
     loop->prepare(m->v, m->hints);
-    return (Newton){loop, n, m->v, m->hints, m->pivots, w, w + n * n,
-                    vectors, vectors + n, vectors + 2 * n, vectors + 3 * n,
-                    vectors + 4 * n, vectors + 5 * n, vectors + 6 * n};
+    return (Newton){loop,
+                    n,
+                    m->v,
+                    m->hints,
+                    m->pivots,
+                    w,
+                    w + n * n,
+                    vectors,
+                    vectors + n,
+                    vectors + 2 * n,
+                    vectors + 3 * n,
+                    vectors + 4 * n,
+                    vectors + 5 * n,
+                    vectors + 6 * n};
 }
 
 static double typical(const Hint *hint)
@@ -66,7 +77,8 @@ static inline double relative(const Newton *s, const double *step, double floor)
 {
     double size = 0;
     for (int i = 0; i < s->n; i++)
-        size = larger(size, fabs(step[i]) / larger(fabs(s->point[i]), floor * typical(&s->hints[i])));
+        size =
+            larger(size, fabs(step[i]) / larger(fabs(s->point[i]), floor * typical(&s->hints[i])));
     return size;
 }
 
@@ -107,25 +119,25 @@ static int iterate(const Newton *s)
         if (size <= LAST_STEP) return finish(s, s->step);
         const int sloped = size > 1e-5;
         double fraction = 1;
-        while (!try_step(s, s->step, fraction, sloped) || !(correction(s, next) < (1 - 1e-4 * fraction) * length)) {
+        while (!try_step(s, s->step, fraction, sloped) ||
+               !(correction(s, next) < (1 - 1e-4 * fraction) * length)) {
             /* Round-off in larger terms hides what is left of a variable near zero. */
-            if (relative(s, s->step, 1) <= (fraction < 0.02 ? LAST_STEP : 1e-12)) return visit(s, s->point, 0);
+            if (relative(s, s->step, 1) <= (fraction < 0.02 ? LAST_STEP : 1e-12))
+                return visit(s, s->point, 0);
             fraction *= fraction > 0.01 ? 0.5 : 0.1;
             if (fraction * length < 1e-12 && fraction < 1e-3) return 0;
         }
         for (int i = 0; i < s->n; i++) s->point[i] = s->trial[i];
         const double left = relative(s, next, 1e-20);
         if (left <= 2 * DBL_EPSILON) return 1;
-        if (fraction == 1 && left <= LAST_STEP && left * left <= DBL_EPSILON * size) return finish(s, next);
+        if (fraction == 1 && left <= LAST_STEP && left * left <= DBL_EPSILON * size)
+            return finish(s, next);
         if (!sloped) visit(s, s->point, 1);
     }
     return 0;
 }
 
-static double clamp(double x, const Hint *hint)
-{
-    return smaller(larger(x, hint->min), hint->max);
-}
+static double clamp(double x, const Hint *hint) { return smaller(larger(x, hint->min), hint->max); }
 
 /* One variable: look ever further from its start for a change of sign, bisect, and polish. */
 static int bracket(const Newton *s)
@@ -185,7 +197,8 @@ static int solve_loop(Instance *m, const Loop *loop)
     const Newton s = newton_for(m, loop);
     for (int i = 0; i < s.n; i++) {
         s.before[i] = m->v[loop->slots[i]];
-        s.point[i] = clamp(s.before[i] == s.before[i] ? s.before[i] : s.hints[i].start, &s.hints[i]);
+        s.point[i] =
+            clamp(s.before[i] == s.before[i] ? s.before[i] : s.hints[i].start, &s.hints[i]);
     }
     if (loop->linear ? solve_linear(&s) : iterate(&s) || search(&s)) return 1;
     visit(&s, s.before, 0);

@@ -245,12 +245,16 @@ CASES = [
         """
         model Grid
           Real x[4, 3](each start = 0, each fixed = true);
+          Real table[3, 2] = {10*i + j*time for i in 1:2, j in 1:3};
         equation
           for i in 1:4, j in 1:3 loop
             der(x[i, j]) = j - i*x[i, j];
           end for;
         end Grid;""",
-        lambda t: {f"x[{i},{j}]": j / i * (1 - exp(-i * t)) for i in (1, 3, 4) for j in (1, 2, 3)},
+        lambda t: (
+            {f"x[{i},{j}]": j / i * (1 - exp(-i * t)) for i in (1, 3, 4) for j in (1, 2, 3)}
+            | {"table[3,1]": 10 + 3 * t}
+        ),
     ),
     Case(
         """

@@ -66,8 +66,7 @@ REFUSALS = [
     ),
     Refusal(
         "model InputRate input Real u; Real y = der(u); end InputRate;",
-        ("derivative of", "index reduction"),
-        valid=True,
+        ("InputRate.mo:1", "derivative of an input"),
     ),
     Refusal(
         """model External

@@ -2,6 +2,7 @@
 
 import ctypes
 import importlib.util
+import os
 import subprocess
 import zipfile
 from pathlib import Path
@@ -118,6 +119,14 @@ def test_a_fault_in_a_package_is_placed_in_its_own_file(folder_package, tmp_path
     with pytest.raises(SourceError, match=message) as raised:
         folder_package()
     assert str(raised.value).startswith(f"{file}:4:")
+
+
+def test_only_the_libraries_given_are_read(folder_package, tmp_path, monkeypatch, instantiate):
+    (tmp_path / "other").mkdir()
+    (tmp_path / "other/Shop.mo").write_text("package Shop constant Real gain = 0; end Shop;")
+    monkeypatch.setenv("MODELICAPATH", str(tmp_path / "other"))
+    assert instantiate(folder_package()).start()["lag.y"] == 42
+    assert os.environ["MODELICAPATH"] == str(tmp_path / "other")
 
 
 def test_without_a_c_compiler_the_message_says_what_to_install(build, monkeypatch):
