@@ -21,7 +21,7 @@ Spread = Callable[[Job, Iterable[range]], Generator[Study, None, None]]
 """Runs the batches somewhere, and yields their records in order."""
 
 _SIGMA_NUMBERS = 2500  # in all the sigma points of a batch: enough to hide Python's overhead
-_TABLE_NUMBERS = 2_000_000  # in a batch's covariances: bounds its memory
+_TABLE_NUMBERS = 2_000_000  # in a batch's covariances, or its particles: bounds its memory
 _SAVE_SECONDS = 1.0
 
 
@@ -53,9 +53,10 @@ def batch_size(job: Job) -> int:
     assert job.settings.simulation is not None
     states, rows = len(job.estimated), job.settings.simulation.count + 1
     width = states**2 + len(job.settings.measurements) ** 2
-    return max(
-        1, min(_SIGMA_NUMBERS // (states * (2 * states + 1)), _TABLE_NUMBERS // (rows * width))
-    )
+    tables = job.settings.estimators.values()
+    cloud = max(getattr(table, key, 1) for table in tables for key in ("members", "particles"))
+    largest = max(rows * width, cloud * states)
+    return max(1, min(_SIGMA_NUMBERS // (states * (2 * states + 1)), _TABLE_NUMBERS // largest))
 
 
 def checkpoint_path(job: Job, folder: Path) -> Path:
