@@ -176,11 +176,13 @@ class _Path:
 
     def _locate(self, curve: Callable[[float], Array], late: float) -> tuple[float, Array]:
         """The first moment past the crossing, by bisection: indicators may be bare signs."""
-        early, count = self._elapsed, len(self._states)
+        early, count, step_end = self._elapsed, len(self._states), late
         while late - early > self._resolution:
             middle = (early + late) / 2
             self._move(middle, curve(middle)[:count])
             early, late = (early, middle) if self._driver.crossed() else (middle, late)
+        if self._driver.on_event is not None:  # clear of the edge, for a replay to cross it too
+            late = min(late + 0.1 * self._driver.plan.tolerance * self._span.length, step_end)
         states = curve(late)[:count]
         self._move(late, states)
         return late, states

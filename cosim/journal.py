@@ -94,7 +94,7 @@ class Journal:
 
     def rebuild(self, count: int, parameters: Array) -> None:
         """Give the instance these parameters, and the memory after the first `count` events."""
-        base = next((base for base in reversed(self._bases) if base <= count), 0)
+        base = next((base for base in reversed(self._bases) if base < count), 0)
         self._replay(base, count, parameters)
         checked = count > 0 and not self._verdict.writes_parameters
         if checked and not self._same_modes(*self._readings(count)):
@@ -151,13 +151,21 @@ class Journal:
         last, plan = self._events[base - 1], self._verdict.plan
         time = (last.place.time + self._events[base].place.time) / 2
         values = self._bench.discrete_values(last.reading)
+        memory = [Setting(self._bench.discrete[i].slot, values[i]) for i in self._settable]
         starts = [
-            *(Setting(self._bench.discrete[i].slot, values[i]) for i in self._settable),
+            *memory,
             *(Setting(plan.states[i], last.states[i]) for i in self._starts),
             *map(Setting, plan.inputs, last.place.inputs),
         ]
         self.driver.initialise(parameters, time, starts)
-        self.driver.jump(Place(time, last.states, parameters, last.place.inputs))
+        place = Place(time, last.states, parameters, last.place.inputs)
+        self.driver.jump(place)
+        if self._instance.description.from_openmodelica:
+            # It compiles some start values in, but takes a write, and a read makes that pre().
+            self.driver.enter_event()
+            self._instance.write(memory)
+            self._bench.read()
+            self.driver.jump(place)
 
     def _review(self) -> None:
         count = len(self._events)
@@ -176,9 +184,9 @@ class Journal:
         replayed = count - (self._bases[-1] if self._bases else 0)
         self._next_try = count + max(_LAG // 2, replayed // 2)
         warning = (
-            f"{self._instance.description.path.name} has memory that start values cannot set, so "
-            "each event makes the run slower. Give its discrete variables start values with "
-            "fixed=true, and export them visibly."
+            f"{self._instance.description.path.name} has memory that cannot be set, so "
+            "each event makes the run slower. Export it with its discrete variables visible, "
+            "the protected ones too."
         )
         if replayed > _LONG_REPLAY and warning not in self._verdict.warnings:
             self._verdict.warnings.append(warning)

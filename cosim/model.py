@@ -66,7 +66,7 @@ class FmuModel:
         `observe` then take one point, at `start_time` or at the end of the last interval. Begin
         with `initial_state`, and pass on what `propagate` returns. Each call at `start_time`
         initialises the FMU anew, with the estimated parameters of its point. An FMU that has a
-        sound route takes it, and can be used in the same way if each interval is committed.
+        sound route other than "reset" takes it, and is used alike if each interval is committed.
     """
 
     def __init__(
@@ -266,8 +266,6 @@ def _probe(request: Request, route: str, simulate_only: bool) -> tuple[Instance,
         findings = refusal.findings
     else:
         if not (simulate_only and route == "auto" and verdict.route == "reset"):
-            return instance, verdict
-        if request.states and not verdict.suspect:
             return instance, verdict
         instance.close()  # going straight through cannot lose memory, as a reset might
         findings = ()

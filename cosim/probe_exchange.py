@@ -27,6 +27,7 @@ from estimators.model import Array
 
 _STATE_SETS = ("$STATESET", "stateSelect.set")
 _TOUR_STOPS = 24
+_FEW_VARIABLES = 40
 _HISTORY = (
     "The FMU depends on its past as well as on its states, as with delay(). Replace the delay by "
     "a chain of lags, and export it again."
@@ -314,10 +315,18 @@ class _Probe:
             self._amend(start="restore" if self._restores([self._other, home]) else "reset")
 
     def _repeatable(self) -> bool:
-        """Whether readings repeat to the bit, which iterations that start warm prevent."""
-        places = (self._home, self._other, self._home, self._start, self._home)
-        readings = [self._bench.visit(place) for place in places][::2]
-        return all(np.array_equal(reading, readings[0]) for reading in readings)  # type: ignore[arg-type]
+        """Whether readings repeat to the bit, which iterations that start warm prevent.
+
+        Those often end on the same bits by luck, so a large model is not believed.
+        """
+        if len(self._description.variables) > _FEW_VARIABLES:
+            return False
+        start, other = self._start.states, self._other.states
+        shares = np.linspace(0.1, 1, 12)
+        places = [self._other._replace(states=start + share * (other - start)) for share in shares]
+        there = self._bench.tour(places, self._other.parameters)
+        back = self._bench.tour(places[::-1], self._other.parameters)
+        return np.array_equal(there, back[::-1], equal_nan=True)
 
     def _keep_memory(self, found: Survey) -> None:
         self._amend(

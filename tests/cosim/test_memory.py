@@ -131,6 +131,14 @@ def test_co_simulation_that_cannot_keep_hysteresis_stops(tmp_path, words):
         follow_thermostat(model, range(8), atol=0.04)
 
 
+def test_memory_that_a_reset_would_lose_is_kept_in_a_plain_simulation(tmp_path):
+    with load(tmp_path, "sampled no-snapshots hidden-mode", "cs", simulate_only=True) as model:
+        point = cloud(model.initial_state)
+        for row in range(4):
+            point = model.propagate(point, held(0.25 * row, 0.25 * (row + 1))).values
+    assert point[0, 0, 0] == pytest.approx(sampled(1.0, 0.0, 0, 1)[0], abs=1e-5)
+
+
 @pytest.mark.parametrize("words", ["", "no-serialising", "no-snapshots"])
 def test_memory_goes_through_a_checkpoint(tmp_path, words):
     with load(tmp_path, f"sampled {words}") as model:

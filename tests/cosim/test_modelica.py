@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fmus
-from cosim import FmuModel, describe
+from cosim import FmuModel, describe, journal
 from tests.cosim.oracles import cloud, held
 from tests.cosim.test_memory import follow_estimated_thermostat, follow_sampled, follow_thermostat
 from tests.fmus.helpers import needs_omc
@@ -63,9 +63,11 @@ def test_hysteresis_with_an_estimated_parameter(build):
 
 
 @pytest.mark.parametrize("step", [0.2, 0.25])
-def test_a_sampled_controller_through_a_checkpoint(build, step):
+def test_a_sampled_controller_through_a_checkpoint(build, monkeypatch, step):
+    monkeypatch.setattr(journal, "_LONG_REPLAY", 12)
     with FmuModel(build("Sampled"), states=["x", "v"], outputs=["y"]) as model:
         reached = follow_sampled(model, range(30), step=step)
+        assert model.warnings == ()  # which a replay that grows with the run would bring
         memory = model.save_memory()
     with FmuModel(build("Sampled"), states=["x", "v"], outputs=["y"]) as model:
         model.load_memory(memory)
