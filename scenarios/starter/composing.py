@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import cosim
 from cosim.probe import NoRoute
 from scenarios.errors import ScenarioError
 from scenarios.job import Job
@@ -49,6 +50,10 @@ def compose(model: Mapping[str, Any], log: str | None, changes: Mapping[str, Any
     draft = Draft(changes)
     draft.tables["model"] = dict(model)
     plant = Plant.of(draft.scenario("model").settings.model, Path())
+    if plant.table.names or plant.table.parts:
+        raise ScenarioError("Add [model] names or parts to the file after `fmukf init` wrote it.")
+    for name in plant.table.states or ():
+        plant.description.variable(name)
     draft.warnings += plant.fmu.build.warnings if plant.fmu.build else ()
     source = FromSimulation(draft, plant) if log is None else FromLog(draft, plant, log)
     _offer_parameters(draft, plant)
@@ -60,6 +65,8 @@ def compose(model: Mapping[str, Any], log: str | None, changes: Mapping[str, Any
             settle(draft, Priors(states, source.courses, source.readings, source.span))
         except NoRoute as refusal:
             obstacle = " ".join(refusal.findings)
+        except cosim.SimulationError as error:
+            obstacle = str(error)
     if obstacle:
         _only_simulate(draft, plant, obstacle)
     _write_marks(draft, plant, source.least_noise, bool(obstacle))
@@ -73,13 +80,14 @@ def _tunable(plant: Plant) -> list[str]:
 
 
 def _offer_parameters(draft: Draft, plant: Plant) -> None:
-    names = _tunable(plant)
+    names, given = _tunable(plant), draft.document().get("parameters", {})
     draft.above["parameters",] = (
         "The model's own values. A number sets one; { start = ..., std = ... } estimates it."
     )
     for name in sorted(names, key=lambda name: name.count("."))[:_PARAMETERS_SHOWN]:
         variable = plant.variables[name]
-        draft.offer("parameters", name, variable.start or 0.0, about(variable))
+        if name not in given:
+            draft.offer("parameters", name, variable.start or 0.0, about(variable))
     if len(names) > _PARAMETERS_SHOWN:
         draft.below["parameters"].append(f"`fmukf inspect` lists all {len(names)}.")
 
@@ -101,9 +109,10 @@ def _only_simulate(draft: Draft, plant: Plant, obstacle: str) -> None:
         draft.tables.pop(table, None)
     words = (
         f"No filter can drive {plant.label}. {obstacle} So `fmukf run` simulates it, and `fmukf "
-        "tune` fits its parameters by re-simulation. If it has states that can be written, name "
-        "them: --set 'model.states=[\"x\", ...]'."
+        "tune` fits its parameters by re-simulation."
     )
+    if not plant.states(()):
+        words += " If it has states that can be written, name them: --set 'model.states=[\"x\"]'."
     draft.above["model",] = words
     draft.warnings.append(words)
 
@@ -115,7 +124,7 @@ def _write_marks(draft: Draft, plant: Plant, least: Mapping[str, float], hidden:
     floors = {f"measurements.{name}.std": std for name, std in least.items()}
     fit: list[Any] = []
     for wish in wishes_for(noise):
-        more = {"together": True} if wish.together else {}
+        more: dict[str, Any] = {"together": True} if wish.together else {}
         more |= {"min": floors[wish.key]} if wish.key in floors else {}
         fit.append({"key": wish.key, **more} if more else wish.key)
     if every := hidden and 0 < len(names) <= _FEW_PARAMETERS:

@@ -47,7 +47,7 @@ class FromLog:
         sensors, offers = pairing.sensors(inputs, self.courses, needs_sensor)
         if needs_sensor and not sensors:
             raise _nothing_measured(plant, table, columns)
-        self._write_sensors(sensors)
+        self._write_sensors(sorted(sensors, key=lambda pair: columns.index(pair.series)))
         self._list_unused(columns, {*settled, *(p.series.name for p in inputs + sensors)}, offers)
 
     def _read(self) -> logs.Table:

@@ -139,7 +139,9 @@ def _clues(
         near = abs(known[0] - start) <= max(0.2 * abs(start), np.ptp(known) / 2)
         far = not abs(start) / 30 < np.abs(known).max() < 30 * abs(start) + 300
         clues["it starts near the model's value"] = 0.1 if near else -0.1 * far
-    if series.stepwise:
+    if not np.ptp(known):
+        clues["it never changes"] = -0.1
+    elif series.stepwise:
         clues["it moves in steps"] = 0.12 if variable.causality == "input" else -0.12
     if course is not None:
         clues["it follows the simulated course"] = _agreement(values[: len(course)], course)

@@ -93,7 +93,7 @@ class FromSimulation:
             if variable.start or variable.type != "real" or not excited:
                 draft.put("inputs", name, {"value": value}, "constant, at the model's start value")
             else:
-                after = min(value + abs(variable.nominal or 1.0), high)
+                after = min(float(value) + abs(variable.nominal or 1.0), high)
                 step = {"at": moment, "before": value, "after": after}
                 draft.put("inputs", name, {"step": step}, "a step, to make something happen")
             draft.describe("inputs", variable)

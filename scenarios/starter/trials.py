@@ -71,5 +71,6 @@ def _score(job: Job, evidence: Evidence) -> tuple[float, str]:
     if not isinstance(options, UkfOptions | EkfOptions):
         return 0.0, ""
     with Filtering(job, evidence, {}, options) as filtering:
+        filtering.reloads = 0
         errors = next(filtering.errors([{}]))[1]
     return (errors.scaled_log_likelihood(), "") if errors else (-math.inf, filtering.failure)

@@ -17,6 +17,7 @@ from scenarios.job import Job
 from scenarios.loading import Scenario, ScenarioLike, load
 from scenarios.progress import Progress, silent
 from scenarios.tuning.evidence import gather
+from scenarios.tuning.keys import PROCESS_NOISE
 from scenarios.tuning.outcome import rounded
 from scenarios.tuning.precision import Finding
 from scenarios.tuning.tuner import Tuner
@@ -192,6 +193,12 @@ def _cautions(
         yield (
             f"The fit finds no noise for {listing(names)}, so the filter will trust each reading "
             "fully. If the sensor is known to be worse than that, give its mark a min."
+        )
+    shaking = [f for f in findings if f.mark.key[-1] in PROCESS_NOISE and len(f.mark.key) == 3]
+    if shaking and all(finding.status == "near-zero" for finding in shaking):
+        yield (
+            f"The fit finds no need for {listing(f.mark.name for f in shaking)}. With no process "
+            "noise a filter comes to ignore its sensors: for long runs, give such a mark a min."
         )
     if after[0] is None or (held and after[1] is None):
         rows = "fitted" if after[0] is None else "held-out"

@@ -11,6 +11,7 @@ import cosim
 from estimators import Interval
 from estimators.model import Array, Batch
 from scenarios.errors import ScenarioError
+from scenarios.plant import Loaded
 
 _NUDGE = 1.01
 
@@ -22,7 +23,7 @@ class Parameterised:
     points, stay those of the scenario.
     """
 
-    def __init__(self, model: cosim.FmuModel, count: int) -> None:
+    def __init__(self, model: Loaded, count: int) -> None:
         self._model = model
         self._states, self._inputs = len(model.state_names) - count, len(model.input_names)
         self.state_names = model.state_names[: self._states]

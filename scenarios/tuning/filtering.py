@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-import cosim
 from estimators import DivergenceError, Estimates, Gaussian, Noise, Samples, SetupError
 from estimators.model import Array, Mask
 from scenarios import uncertainty
 from scenarios.bench import Bench
 from scenarios.estimator_options import EkfOptions, UkfOptions
 from scenarios.job import Job
+from scenarios.plant import Loaded
 from scenarios.tuning import keys
 from scenarios.tuning.evidence import Evidence
 from scenarios.tuning.keys import Key
@@ -31,7 +31,7 @@ class Filtering(Likelihood):
         self._options = options
         super().__init__(job, evidence, start)
 
-    def _open(self) -> cosim.FmuModel:
+    def _open(self) -> Loaded:
         time, inputs = float(self.evidence.time[0]), self.evidence.inputs[0, 0]
         self.bench = self._loaded.enter_context(Bench(self.job, time, inputs))
         if not self._fitted:
@@ -40,7 +40,7 @@ class Filtering(Likelihood):
         model = self.job.open(sensors, time, inputs.tolist(), fitted=list(self._fitted))
         return self._loaded.enter_context(model)
 
-    def _load(self, job: Job) -> cosim.FmuModel:
+    def _load(self, job: Job) -> Loaded:
         return job.open([], float(self.evidence.time[0]), self.evidence.inputs[0, 0].tolist())
 
     def _shared(self, key: Key) -> bool:
@@ -81,7 +81,7 @@ class Filtering(Likelihood):
             )
             several = samples.measurements.shape[-1] > 1
             estimates = estimator.run(Gaussian(means, spreads), samples, covariances=several)
-        except (SetupError, DivergenceError, cosim.SimulationError) as error:
+        except (SetupError, DivergenceError) as error:
             self.failure = str(error)
             return None
         if estimates.divergences:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-import cosim
 from estimators.model import Array
+from scenarios.plant import Loaded
 from scenarios.running import intervals
 from scenarios.tuning.evidence import Evidence
 
@@ -17,7 +17,7 @@ _USUAL_ROWS = (1, 10, 100)
 
 
 def forecast_errors(
-    model: cosim.FmuModel,
+    model: Loaded,
     evidence: Evidence,
     states: Array,
     sensors: Sequence[str],
@@ -59,7 +59,7 @@ def _nearest(time: Array, origins: np.ndarray, horizon: float, step: float) -> n
 
 
 def _simulate(
-    model: cosim.FmuModel, evidence: Evidence, states: Array, origins: np.ndarray, targets: Array
+    model: Loaded, evidence: Evidence, states: Array, origins: np.ndarray, targets: Array
 ) -> Array:
     """The outputs (horizons, origins, sensors) at the targets. Live forecasts move as one batch."""
     time, inputs = evidence.time, evidence.inputs[0]

@@ -14,6 +14,7 @@ import numpy as np
 import cosim
 from estimators.model import Array, Mask
 from scenarios.job import Job
+from scenarios.plant import Loaded
 from scenarios.tuning import keys
 from scenarios.tuning.candidates import OwnStarts, Parameterised
 from scenarios.tuning.evidence import Evidence
@@ -22,6 +23,7 @@ from scenarios.tuning.keys import Key, with_values
 Candidate = Mapping[Key, float]
 
 _NUMBERS_AT_ONCE = 10_000_000
+_RELOADS = 10
 _FEWEST_ROWS = 20
 _HALF_LOG_TAU = math.log(2 * math.pi) / 2
 
@@ -50,19 +52,19 @@ class Errors(NamedTuple):
         return float(densities[:, rows].sum())
 
     @property
-    def count(self) -> int:
+    def measured(self) -> int:
         """How many cells were measured."""
         return int(np.count_nonzero(self.log_std != -_HALF_LOG_TAU))
 
     @property
     def misfit(self) -> float:
         """How many times larger the errors are than expected."""
-        return math.sqrt((self.standardised**2).sum() / max(self.count, 1))
+        return math.sqrt((self.standardised**2).sum() / max(self.measured, 1))
 
     def scaled_log_likelihood(self) -> float:
         """The log-likelihood if every noise level were scaled by the misfit."""
         sizes = float((self.log_std + _HALF_LOG_TAU).sum())
-        return -sizes - self.count * (math.log(self.misfit or 1.0) + 1 / 2)
+        return -sizes - self.measured * (math.log(self.misfit or 1.0) + 1 / 2)
 
 
 class Likelihood(ABC):
@@ -75,11 +77,11 @@ class Likelihood(ABC):
         self.job = replace(job, scenario=with_values(job.scenario, start))
         self.evidence = evidence
         self.failure = ""
+        self.reloads = _RELOADS  # how many more times the FMU may fail for good
         self.on_pass: Callable[[], object] = lambda: None
         self._fitted = {key[1]: key for key in start if keys.is_model_parameter(key)}
         with ExitStack() as self._loaded:
-            self.fmu = self._open()
-            self.model = Parameterised(self.fmu, len(self._fitted))
+            self._start_model()
             self._own_starts = self._find_own_starts(start)
             self._loaded = self._loaded.pop_all()
 
@@ -90,11 +92,11 @@ class Likelihood(ABC):
         self._loaded.close()
 
     @abstractmethod
-    def _open(self) -> cosim.FmuModel:
+    def _open(self) -> Loaded:
         """Load the model, with the fitted parameters as its last states."""
 
     @abstractmethod
-    def _load(self, job: Job) -> cosim.FmuModel:
+    def _load(self, job: Job) -> Loaded:
         """Load the model of another job as this one's is, with no parameters left open."""
 
     @abstractmethod
@@ -122,11 +124,28 @@ class Likelihood(ABC):
         for group in groups.values():
             for first in range(0, len(group), size):
                 numbers, starts = zip(*group[first : first + size], strict=True)
-                with np.errstate(all="ignore"):
-                    found = self._pass([candidates[n] for n in numbers], np.array(starts))
-                    sound = [e if e and math.isfinite(e.log_likelihood()) else None for e in found]
-                self.on_pass()
-                yield from zip(numbers, sound, strict=True)
+                found = self._guarded([candidates[n] for n in numbers], np.array(starts))
+                yield from zip(numbers, found, strict=True)
+
+    def _guarded(self, candidates: Sequence[Candidate], starts: Array) -> list[Errors | None]:
+        """One pass. An FMU that cannot go on is loaded anew, and the culprit is singled out."""
+        self.on_pass()
+        try:
+            with np.errstate(all="ignore"):
+                found = self._pass(candidates, starts)
+                return [e if e and math.isfinite(e.log_likelihood()) else None for e in found]
+        except cosim.SimulationError as error:
+            if not self.reloads:
+                raise
+            self.failure, self.reloads = str(error), self.reloads - 1
+        self._start_model()
+        if len(candidates) == 1:
+            return [None]
+        return [self._guarded([one], x[None])[0] for one, x in zip(candidates, starts, strict=True)]
+
+    def _start_model(self) -> None:
+        self.fmu = self._open()
+        self.model = Parameterised(self.fmu, len(self._fitted))
 
     def is_poor(self, errors: Errors) -> bool:
         """Whether the model predicts every sensor worse than a rule of thumb does."""

@@ -88,13 +88,10 @@ def _held(objective: Objective, place: Place, index: int, information: float) ->
         if abs(mark.value(x) - bound) <= near:
             return status
     sunk = keys.is_spread(mark.key) or x < math.log(0.1)
-    if mark.unit is None and sunk and information < 1:
-        axis = np.eye(len(place.point))[index]
-        lower = objective.best([place.point - 5 * axis])
+    if mark.unit is None and sunk and information < 1 and mark.min <= 0 <= mark.max:
+        lower = objective.best([place.point - 5 * np.eye(len(place.point))[index]])
         if lower and lower.score > place.score - _VANISHED:
-            higher = objective.best([place.point + (max(-x, 0) + 2) * axis])
-            if higher is None or higher.score < place.score - _VANISHED:
-                return "near-zero"
+            return "near-zero"
     return None
 
 

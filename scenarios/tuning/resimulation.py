@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-import cosim
 from estimators.model import Array
 from scenarios.job import Job
+from scenarios.plant import Loaded
 from scenarios.running import Running, intervals
 from scenarios.tuning.keys import Key
 from scenarios.tuning.likelihood import Candidate, Errors, Likelihood
@@ -18,10 +18,10 @@ from scenarios.tuning.likelihood import Candidate, Errors, Likelihood
 class Resimulation(Likelihood):
     """The model runs from its start on the logged inputs, and all error is the sensors' noise."""
 
-    def _open(self) -> cosim.FmuModel:
+    def _open(self) -> Loaded:
         return self._loaded.enter_context(self._load(self.job, list(self._fitted)))
 
-    def _load(self, job: Job, fitted: Sequence[str] = ()) -> cosim.FmuModel:
+    def _load(self, job: Job, fitted: Sequence[str] = ()) -> Loaded:
         settings = job.settings
         return job.plant.open(
             states=job.states or None,
@@ -71,15 +71,12 @@ class Resimulation(Likelihood):
         interpolation = self.evidence.interpolation + ("hold",) * len(self._fitted)
         driven: Any = model
         plant = Running(driven, starts)
-        try:
-            for row, interval in enumerate(intervals(time, driving, interpolation)):
-                if interval:
-                    plant.advance(interval)
-                if len(plant.failures) == len(starts):
-                    break
-                outputs[:, row] = plant.read(float(time[row]), driving[row])
-        except cosim.SimulationError as error:
-            self.failure = str(error)
+        for row, interval in enumerate(intervals(time, driving, interpolation)):
+            if interval:
+                plant.advance(interval)
+            if len(plant.failures) == len(starts):
+                break
+            outputs[:, row] = plant.read(float(time[row]), driving[row])
         for reason in plant.failures.values():
             self.failure = f"The simulation failed {reason}"
         return outputs

@@ -43,7 +43,9 @@ def search(objective: Objective, on_step: OnStep) -> Summit:
     summit = _climb(*(_widened(*start) or start), on_step)
     for _ in range(_ROUNDS):
         higher = _widened(summit.objective, summit.place) or _leap(summit)
-        higher = higher or _cross_zero(summit) or _from_afar(summit, on_step)
+        higher = higher or _cross_zero(summit)
+        if not higher and summit.objective.likelihood.is_poor(summit.place.errors):
+            higher = _by_stages(summit, on_step) or _from_afar(summit, on_step)
         if higher is None:
             break
         summit = _climb(*higher, on_step)
@@ -140,7 +142,7 @@ def _amendments(place: Place, trial: Place, slopes: Slopes, damping: float) -> l
     errors did beyond their slopes, and so follows a valley that bends (geodesic acceleration).
     """
     step = trial.point - place.point
-    length, rise = np.abs(step).max(), slopes.gradient @ step
+    length, rise = float(np.abs(step).max()), float(slopes.gradient @ step)
     stretch = rise / max(2 * (rise - trial.score + place.score), rise / 4)
     error, log_std = change(place.errors, trial.errors)
     pull = slopes.error @ (error - step @ slopes.error)
@@ -202,11 +204,33 @@ def _cross_zero(summit: Summit) -> tuple[Objective, Place] | None:
     return None
 
 
+def _by_stages(summit: Summit, on_step: OnStep) -> tuple[Objective, Place] | None:
+    """After a poor fit, start again on ever more of the rows.
+
+    An oscillation at the wrong frequency has a maximum for each cycle that it slips by.
+    """
+    objective, place, _ = summit
+    likelihood, point = objective.likelihood, np.zeros(len(place.point))
+    whole = likelihood.evidence
+    if objective.noise.all():
+        return None
+    rows = max(len(whole.time) // 64, 2 * len(point), 8)
+    while rows < len(whole.time):
+        likelihood.evidence, part = whole.first(rows), Objective(likelihood, objective.marks)
+        if start := part.best([np.where(objective.noise, 0.0, point)]):
+            point = _climb(part, _with_scaled_noise(part, start), on_step).place.point
+        rows *= 3
+    likelihood.evidence = whole
+    start = objective.best([point])
+    other = start and _climb(objective, _with_scaled_noise(objective, start), on_step).place
+    return (objective, other) if other and other.score > place.score + _CLEARLY else None
+
+
 def _from_afar(summit: Summit, on_step: OnStep) -> tuple[Objective, Place] | None:
     """After a poor fit, scale sets of parameters by powers of ten, as a slip in units would."""
     objective, place, _ = summit
     movable = np.array([keys.is_model_parameter(m.key) and not m.unit for m in objective.marks])
-    if not movable.any() or not objective.likelihood.is_poor(place.errors):
+    if not movable.any():
         return None
     here = np.where(objective.noise, 0.0, place.point)
     sets = np.random.default_rng(0).random((_SETS, len(here))) < 0.5

@@ -28,6 +28,9 @@ def tuned_text(scenario: Scenario, folder: Path, heading: str, remarks: Mapping[
     for table in [document, *_tables(document.get("variants"))]:
         move_paths(table, scenario.folder, folder)
     original = _OUR_HEADING.sub("", read_text(scenario.file)) if scenario.file else ""
+    swapped = document["model"].get("path", "")
+    if scenario.file and Path(swapped).is_absolute() and swapped not in original:  # by --model
+        document["model"]["path"] = path_from(folder, Path(swapped))
     try:
         edited = tomlkit.parse(original)
         _update(edited, tomllib.loads(original), document, 0)
@@ -110,7 +113,7 @@ def _item(value: Any, depth: int) -> Any:
     table = tomlkit.table() if depth == 0 or (depth == 1 and nested) else tomlkit.inline_table()
     for key, inner in value.items():
         table[key] = _item(inner, depth + 1 + 2 * isinstance(table, InlineTable))
-    return table
+    return table if depth != 1 or isinstance(table, InlineTable) else table.add(tomlkit.nl())
 
 
 def _list(values: list[Any]) -> Any:

@@ -197,7 +197,7 @@ def test_the_measured_room_is_forecast_better_than_by_no_change(tmp_path):
         "dpos",
     ]
     changes = {
-        "tune.fit": [*found["tune"]["fit"], "parameters.*"],
+        "tune.fit": ["states.T.diffusion", "parameters.*"],
         "tune.hold_out_from": "2018-04-11",
         "tune.horizons": [1800, 7200, 21600, 86400],
     }

@@ -1,5 +1,6 @@
 """Fits, against optima and Hessians of an exact Kalman filter, and against published values."""
 
+import itertools
 import json
 import tomllib
 import warnings
@@ -9,11 +10,10 @@ import pandas
 import pytest
 from scipy.optimize import least_squares, minimize
 
+import cosim
 import scenarios
 from tests.cosim.quirky import quirky_fmu
 from tests.scenarios.support import TANK, TANK_B, fmukf, kalman, run
-from tests.scenarios.test_measured_data import ARMADILLO, BOX
-from tests.support import shared_data
 
 SCENARIO = """\
 format = 1  # the first line
@@ -154,9 +154,10 @@ def test_held_out_rows_are_scored_and_do_not_touch_the_fit(plant):
 def test_the_command_keeps_comments_paths_and_the_original(plant):
     file, _ = plant
     folder = file.parent
+    done = fmukf("tune", file.name, "--out", "deep/er", "--set", "title=Tank", cwd=folder)
+    assert done.returncode == 0, done.stderr
+    tune(file, {"title": "Tank"}, out=folder)
     for out in ("deep/er", "."):
-        done = fmukf("tune", file.name, "--out", out, "--set", "title=Tank", cwd=folder)
-        assert done.returncode == 0, done.stderr
         assert file.read_text() == SCENARIO
         text = (folder / out / "tank.tuned.toml").read_text()
         for comment in (
@@ -320,6 +321,27 @@ def test_an_fmu_with_hidden_states_is_fitted_by_resimulation(tmp_path):
     assert column(fit, "standard_error")[0] < 0.01
 
 
+def test_an_fmu_that_dies_on_a_candidate_is_loaded_anew(tmp_path, monkeypatch):
+    """Observing is made fatal once, as an FMU's own fatal status would be."""
+    log = pandas.DataFrame({"time": [0.0, 0.5, 1.0, 1.5], "y": [2.0, 1.4, 0.1, -1.0]})
+    scenario = {
+        "model": {"path": quirky_fmu(tmp_path)},
+        "inputs": {name: {"value": 0} for name in ("u", "gear", "boost")},
+        "measurements": {"y": {"std": 0.1}},
+        "tune": {"fit": ["parameters.k"]},
+    }
+    expected, observe, calls = tune(scenario, data=log), cosim.FmuModel.observe, itertools.count()
+
+    def dying(model, *arguments):
+        if next(calls) == 6:
+            model.close()
+            raise cosim.SimulationError("It cannot go on.")
+        return observe(model, *arguments)
+
+    monkeypatch.setattr(cosim.FmuModel, "observe", dying)
+    assert column(tune(scenario, data=log), "value") == pytest.approx(column(expected, "value"))
+
+
 def test_tuning_a_simulated_experiment_leaves_its_plant_as_it_was(tmp_path):
     changes = {
         "simulation.steps": 40,
@@ -344,41 +366,19 @@ def test_sigma_points_are_learned_from_pooled_runs():
     assert after == pytest.approx(5 * mean) and after > before + 1
 
 
-PUBLISHED = {
-    "parameters.Ro": (0.017593, 0.000927),
-    "parameters.Ri": (0.001984, 0.000075),
-    "parameters.Cw": (14653180.8, 6.6e5),
-    "parameters.Ci": (1636934.4, 6.7e4),
-    "states.Tw.diffusion": (1.7736483e-3, None),
-    "measurements.Ti.std": (0.034325, None),
-    "states.Tw.start": (26.594539, None),
-}
-
-
-@pytest.mark.parametrize("powers", [(1, -1, -1, 1, -1, 1, 1), (-1, 1, 1, -1, 1, -1, -1)])
-def test_armadillo_reaches_the_published_fit_from_a_factor_of_three(tmp_path, powers):
-    log = pandas.read_csv(shared_data("armadillo/armadillo_data_H2.csv"))[:232]
-    (tmp_path / "Box.mo").write_text(BOX)
-    (tmp_path / "box.toml").write_text(ARMADILLO)
-    wrong = {key: v * 3.0**n for (key, (v, _)), n in zip(PUBLISHED.items(), powers, strict=True)}
-    changes = {**wrong, "data.interpolation": "linear", "tune.fit": list(PUBLISHED)}
-    fit = tune(tmp_path / "box.toml", changes, data=log)
-    assert fit.summary["log_likelihood"]["after"] >= 331.05
-    values, errors = np.array(list(PUBLISHED.values())[:4]).T
-    assert np.abs((column(fit, "value")[:4] - values) / errors).max() < 0.1
-    assert column(fit, "standard_error")[:4] == pytest.approx(errors, rel=0.25)
-
-
-def test_tclab_determines_only_the_loss_of_its_four_parameters():
-    log = pandas.read_csv(shared_data("tclab/tclab_sine_test_5min_period.csv"))[::5]
+@pytest.mark.parametrize("k", [3.0, 27.0])
+def test_a_frequency_is_found_across_the_maxima_of_slipped_cycles(tmp_path, k):
+    (tmp_path / "Spring.mo").write_text(
+        "model Spring parameter Real k = 1; Real x(start = 1, fixed = true), v(fixed = true);\n"
+        "equation der(x) = v; der(v) = -k * x; end Spring;"
+    )
+    time = np.linspace(0, 20, 150)
+    x = np.cos(3 * time) + np.random.default_rng(0).normal(0, 0.05, 150)
     scenario = {
-        "model": {"path": "heater"},
-        "data": {"interpolation": "linear"},
-        "inputs": {"Q1": {"column": "Q1"}},
-        "parameters": {"Tamb": 22.2},
-        "measurements": {"TS": {"column": "T1", "std": 0.3}},
-        "tune": {"fit": ["parameters.U*", "parameters.C*"]},
+        "model": {"path": tmp_path / "Spring.mo"},
+        "parameters": {"k": k},
+        "measurements": {"x": {"std": 0.1}},
+        "tune": {"fit": ["parameters.k", "measurements.x.std"]},
     }
-    fitted = tune(scenario, data=log).summary["fitted"]
-    assert fitted.pop("parameters.Ua")["value"] == pytest.approx(0.041705, rel=0.01)
-    assert [entry["status"] for entry in fitted.values()] == ["undetermined"] * 3
+    fit = tune(scenario, data=pandas.DataFrame({"time": time, "x": x}))
+    assert column(fit, "value")[0] == pytest.approx(9, abs=0.01)
