@@ -134,12 +134,13 @@ class Stream:
         except RowError as error:
             self._replayed += self._catching_up
             if self._replayed <= 1 or not self._catching_up:
-                _log.warning("Skipped: %s", error)
+                why = " (Catching up with the checkpoint.)" * self._catching_up
+                _log.warning("Skipped: %s%s", error, why)
             return None
         if sample is None:
             return None
         if self._catching_up and self._replayed > 1:
-            _log.warning("Skipped %d rows in all before the first new one.", self._replayed)
+            _log.warning("Skipped %d rows in all, up to where the checkpoint ends.", self._replayed)
         self._catching_up = False
         if reader.notes != self._notes:
             for note in (note for note in reader.notes if note not in self._notes):
