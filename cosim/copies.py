@@ -87,7 +87,7 @@ class _Search:
         for factor in (1.0, *_FACTORS):
             parameters = changed.parameters.copy()
             parameters[index] *= factor
-            copies = [[]] * index + [slots]
+            copies = [slots if other == index else [] for other in range(index + 1)]
             if within(variable, parameters[index]) and not self.matches(parameters, copies):
                 return None
         return slots

@@ -53,7 +53,7 @@ class Instance:
         self._used = self.dead = False
         self._vector: Any = (c_double * len(description.states))()
         self._indicators: Any = (c_double * description.event_indicators)()
-        self._vector_view = np.frombuffer(self._vector)
+        self._vector_view = np.frombuffer(memoryview(self._vector))
         self._flag = c_bool if self.fmi3 else c_int
         self._files = binary.unpack(description, interface)
         try:

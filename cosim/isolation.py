@@ -40,7 +40,7 @@ def isolated(instance: Instance, trial: Callable[[], Result], otherwise: Result)
         with os.fdopen(source, "rb") as pipe:
             if select.select([pipe], [], [], PATIENCE_SECONDS)[0]:
                 with suppress(EOFError, pickle.UnpicklingError):
-                    return pickle.load(pipe)  # type: ignore[no-any-return]
+                    return pickle.load(pipe)
         return otherwise
     finally:
         with suppress(ProcessLookupError, ChildProcessError):
