@@ -63,6 +63,7 @@ class Case:
         noise, prior, samples = before.problem()
         with self.model() as model:
             reached = UKF(model, noise).run(prior, samples)
+        assert reached.covariance is not None
         prior = Gaussian(reached.mean[-1], reached.covariance[-1])
         return replace(
             self, prior=prior, inputs=self.inputs[row:], measurements=self.measurements[:, row:]

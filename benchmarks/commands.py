@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -20,6 +19,15 @@ from benchmarks.timing import best_of, duration, figure, table
 from estimators import Interval
 
 FMUKF = (sys.executable, "-m", "scenarios")
+
+# A process starts with the peak memory of its parent, so the parent must be small.
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+print("\\n", time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+sys.exit(status != 0)
+"""
 
 _LONG_LOG = """format = 1
 [model]
@@ -42,25 +50,21 @@ class Usage(NamedTuple):
 
     wall: float
     cpu: float
-    memory: int
+    memory: float
 
 
 def run(folder: Path, *command: str) -> Usage:
     """Byte code is kept, as it is in an installation, but apart from the checkout."""
     settings = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
     settings["OPENBLAS_NUM_THREADS"] = "1"
-    start = time.perf_counter()
-    with (folder / "printed.txt").open("w+") as printed:
-        process = subprocess.Popen(
-            command, cwd=folder, env=os.environ | settings, stdout=printed, stderr=printed
-        )
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        wall = time.perf_counter() - start
-        if process.returncode:
-            printed.seek(0)
-            raise RuntimeError(f"{' '.join(command)} failed:\n{printed.read()}")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return Usage(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit)
+    launch = sys.executable, "-S", "-c", _LAUNCHER, *command
+    done = subprocess.run(
+        launch, cwd=folder, env=os.environ | settings, capture_output=True, text=True
+    )
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
+    wall, cpu, memory = map(float, done.stdout.splitlines()[-1].split())
+    return Usage(wall, cpu, memory * (1 if sys.platform == "darwin" else 1024))
 
 
 def _wall(folder: Path, *command: str) -> float:
@@ -76,6 +80,7 @@ def _scratch() -> Iterator[Path]:
 
 
 def startup(rounds: int) -> str:
+    commands: dict[str, tuple[str, ...]]
     commands = {'`python -c "import numpy"`': (sys.executable, "-c", "import numpy")}
     for arguments in "--help", "run van-der-pol --no-report", "run van-der-pol":
         commands[f"`fmukf {arguments}`"] = (*FMUKF, *arguments.split())
@@ -88,12 +93,13 @@ def startup(rounds: int) -> str:
 
 
 def cores(rounds: int) -> str:
+    """Once each, with studies long enough that starting up counts for little."""
     rows = []
-    for study in "van-der-pol --runs 8000", "sofc-gt --runs 8":
+    for study in "van-der-pol --runs 24000", "sofc-gt --runs 24":
         command = (*FMUKF, "run", *study.split(), "--no-report", "--workers")
         with _scratch() as folder:
             timers = {count: partial(_wall, folder, *command, count) for count in "12"}
-            one, two = best_of(min(rounds, 2), timers).values()
+            one, two = best_of(1, timers).values()
         rows.append([f"`fmukf run {study}`", duration(one), duration(two), figure(one / two)])
     return table(["Study, with no report", "One worker", "Two workers", "Gain"], rows)
 

@@ -63,7 +63,7 @@ class Lsoda(Fmpy):
         self._options = {"method": "LSODA", "rtol": tolerance, "atol": tolerance * case.scales}
         self._size = len(self.states)
         self._x, self._rates = (c_double * self._size)(), (c_double * self._size)()
-        self._x_view, self._rates_view = np.frombuffer(self._x), np.frombuffer(self._rates)
+        self._x_view, self._rates_view = np.asarray(self._x), np.asarray(self._rates)
 
     def derivatives(self, _time: float, x: Array) -> Array:
         self._x_view[:] = x

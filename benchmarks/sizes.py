@@ -8,23 +8,22 @@ from benchmarks import cases
 from benchmarks.floor import Floor, Recorder
 from benchmarks.steps import estimate
 from benchmarks.timing import best_of, cpu_timer, duration, figure, table
-from estimators import UKF
+from estimators import UKF, Model
+
+
+def _recorded(model: Model, case: cases.Case) -> Recorder:
+    estimate(UKF, record := Recorder(model), case)
+    return record
 
 
 def _row(states: int, rows: int, rounds: int) -> list[str]:
     case = cases.rod(states, rows)
     with case.model() as model:
-
-        def model_seconds() -> float:
-            nonlocal record
-            estimate(UKF, record := Recorder(model), case)
-            return record.seconds
-
-        record = Recorder(model)
-        model_seconds()
+        record = _recorded(model, case)
         with closing(Floor(case, record)) as floor:
             whole = cpu_timer(lambda: estimate(UKF, model, case))
-            times = best_of(rounds, {"whole": whole, "model": model_seconds, "FMU": floor.seconds})
+            timers = {"whole": whole, "model": lambda: _recorded(model, case).seconds}
+            times = best_of(rounds, timers | {"FMU": floor.seconds})
     parts = times["FMU"], times["model"] - times["FMU"], times["whole"] - times["model"]
     return [
         str(states),

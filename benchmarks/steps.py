@@ -97,7 +97,7 @@ def _rows(title: str, case: Case, rounds: int) -> Iterator[list[str]]:
         yield [title if name == OURS else "", who, duration(times[name]), ratio, error]
 
 
-CASES = {
+CASES: dict[str, tuple[str, Callable[[], Case]]] = {
     "sofc-gt": ("SOFC/GT", cases.sofc_gt),
     "mass-spring": ("`MassSpringSystem.fmu`", cases.mass_spring),
     "van-der-pol": ("Van der Pol, 1,000 runs", cases.van_der_pol),

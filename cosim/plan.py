@@ -27,7 +27,7 @@ class Slot(NamedTuple):
     reference: int
     type: str = "Real"
     size: int = 1
-    index: int = 0
+    index: int = 0  # type: ignore[assignment]  # hides tuple.index
     discrete: bool = False
 
 
