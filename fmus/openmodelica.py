@@ -107,7 +107,7 @@ class OpenModelica:
                 raise _failure(source, libraries, messages)
             shutil.copyfile(built, fmu)
             version = (folder / omc_script.VERSION).read_text(encoding="utf-8").strip()
-        return Compiled(version, tuple(_warnings(messages)))
+        return Compiled(version, _in_plain_words(_warnings(messages)))
 
     def _run(self, folder: Path, script: str, name: str) -> str:
         """What omc had to say about the script, if it came to the end of it."""
@@ -146,6 +146,17 @@ def _messages(text: str) -> list[Message]:
 
 def _warnings(messages: list[Message]) -> list[str]:
     return [message.text for message in messages if message.level != "Notification"]
+
+
+def _in_plain_words(warnings: list[str]) -> tuple[str, ...]:
+    """omc often fails on the Jacobian of the initialisation alone, and takes a page to say so."""
+    failed = re.findall(r"createFMIModelDerivatives(\w*) failed", "\n".join(warnings))
+    if failed != ["ForInitialization"]:
+        return tuple(warnings)
+    rest = [
+        text for text in warnings if not re.search(r"Internal error|FMIDERINIT|Derivative of", text)
+    ]
+    return (*rest, "The FMU has directional derivatives only after its initialisation.")
 
 
 def _failure(source: Source, libraries: Sequence[Path], messages: list[Message]) -> Exception:

@@ -153,3 +153,12 @@ def test_omc_sees_an_odd_folder_as_a_plain_copy_and_the_user_sees_no_copy(tmp_pa
     assert copy == tmp_path / "copy0" / "P"
     assert {name: (copy / name).read_text() for name in files} == files
     assert staged.restore(f"{copy}/M.mo:1") == f"{root}/M.mo:1"
+
+
+def test_derivatives_that_fail_only_at_initialisation_are_kept(mock_omc, source, monkeypatch):
+    failures = ("createJacobian", "createFMIModelDerivativesForInitialization")
+    said = "".join(f"Error: Internal error function {name} failed\n" for name in failures)
+    monkeypatch.setenv("MOCK_OMC_MESSAGES", said)
+    made = fmus.build(source)
+    assert "Directional" in made.path.read_text()
+    assert made.warnings == ("The FMU has directional derivatives only after its initialisation.",)

@@ -62,7 +62,9 @@ def test_odd_paths_and_names_stay_text(tmp_path, monkeypatch, compiler):
       der(x) = -Aid.rate(x);
       assert(x > 0, "gone");
     end {name};"""
-    aid = "package Aid function rate input Real x; output Real y = sqrt(x)^2; algorithm end rate; end Aid;"
+    aid = """package Aid
+      function rate input Real x; output Real y; algorithm y := sqrt(x)^2; end rate;
+    end Aid;"""
     file = write(folder, {"the model.mo": source, "lib/Aid.mo": aid})
     monkeypatch.setenv("FMUKF_CACHE", str(folder / "cache"))
     if compiler == "openmodelica":
@@ -73,10 +75,8 @@ def test_odd_paths_and_names_stay_text(tmp_path, monkeypatch, compiler):
 
 
 def test_a_library_is_chosen_by_the_uses_annotation(tmp_path, monkeypatch):
-    shelf = {
-        f"shelf/Rates {k}.0/package.mo": f'package Rates constant Real k = {k}; annotation(version = "{k}.0"); end Rates;'
-        for k in (2, 3)
-    }
+    rates = 'package Rates constant Real k = {0}; annotation(version = "{0}"); end Rates;'
+    shelf = {f"shelf/Rates {k}/package.mo": rates.format(k) for k in ("2.0", "3.0")}
     source = DECAY.replace("-x;", '-Rates.k*x; annotation(uses(Rates(version = "2.0")));')
     file = write(tmp_path, {"work/Decay.mo": source, **shelf})
     monkeypatch.setenv("MODELICAPATH", str(tmp_path / "shelf"))
