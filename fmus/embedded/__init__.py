@@ -2,7 +2,9 @@
 
 | Step | Files |
 |---|---|
-| rumoca flattens the source | `frontend` |
+| rumoca flattens the source | `frontend`, `staging`, `complaints` |
+| Ways round what it refuses | `detours`, `carried`, `respelling` |
+| Guards against its faults | `modifiers`, `records`, `packages`, `pinning`, `folding` |
 | The flat model becomes scalar equations | `equations`, `expressions`, `statements`, `events` |
 | They are simplified, sorted and solved | `simplify`, `sorting`, `solving`, `initialisation` |
 | They are written as C, with tables | `schedule`, `routines`, `printer`, `tables` |

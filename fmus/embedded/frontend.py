@@ -125,6 +125,7 @@ class _Job:
             given, model = modifiers.Given(flat.files), Model(self.name, flat.locate)
             given.refuse_lost(flat.tree, model)
             given.bind_copies(flat.tree)
+            given.rescope_attributes(flat.tree, flat.files)
             structural |= folding.structural(flat.tree, flat.files)
             names = tuple(name for name in flat.tree["variables"] if name in structural)
             pins, frozen = pinning.needed(flat.tree, names, model)
@@ -207,6 +208,8 @@ class _Job:
             del session, model  # a traceback would let another thread free them, which they refuse
 
     def _changed(self, text: str) -> str:
+        if self.everything:
+            text = modifiers.element_by_element(text)
         for word in {path[-1] for path in self.pins}:
             text = re.sub(rf"\bfinal(?=\s+{re.escape(word)}\s*=)", "", text)
         return (

@@ -9,6 +9,7 @@ import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from fmus import outline
 from fmus.embedded import clauses
@@ -20,6 +21,7 @@ from fmus.embedded.staging import KINDS, in_bytes, masked
 _NAME = rf"{outline.IDENTIFIER}(?:\s*\.\s*{outline.IDENTIFIER})*"
 _PART = rf"{outline.IDENTIFIER}(?:\[[^][]*\])?"
 _COPIED = ("binding", "start", "min", "max", "nominal")
+_VECTOR = re.compile(r"\[([^][,:]+)\]\s*\($")
 _ENTRY = re.compile(rf"\s*(each\b)?\s*(final\b)?\s*({_NAME})\s*")
 _CLASS = re.compile(rf"\b(?:{KINDS})\s+{outline.IDENTIFIER}\s*$")
 _END_OF_CLASS = re.compile(r"end\s+(?!(?:if|for|when|while)\b)")
@@ -46,6 +48,26 @@ class _Site:
 
 def normalised(text: str) -> str:
     return _Source(text).rewritten((0, len(text)))
+
+
+def element_by_element(text: str) -> str:
+    """rumoca spreads only names and constructors over an array of components, not `fill(1, n)`."""
+    source, edits = _Source(text), []
+    for site in source.sites((0, len(text))):
+        size = _VECTOR.search(source.code, max(site.stretch[0] - 200, 0), site.stretch[0])
+        queue = [source.read(site.stretch, _Modifier())] if size else []
+        for modifier in queue:
+            queue += (member for (each, _), member in modifier.members.items() if not each)
+            value = source.code[slice(*modifier.value)].strip() if modifier.value else ""
+            if (
+                size
+                and modifier.value
+                and value
+                and not re.fullmatch(rf"{_NAME}|\{{.*\}}", value, re.DOTALL)
+            ):
+                element = f"(cat(1, {value}))[fmukfIndex]"  # a slice cannot be subscripted
+                edits.append((modifier.value, f" {{{element} for fmukfIndex in 1:{size[1]}}}"))
+    return clauses.edited(text, edits)
 
 
 class Given:
@@ -87,6 +109,24 @@ class Given:
         for node, key, source in changes:
             node[key] = reference(source)
 
+    def rescope_attributes(self, tree: Node, files: dict[int, tuple[str, str]]) -> None:
+        """In `part(x(start = k))` rumoca takes `part.k` if both come from one base class."""
+        nodes, texts = tree["variables"], {key: text.encode() for key, (_, text) in files.items()}
+        for (name, node), key in itertools.product(nodes.items(), _COPIED[1:]):
+            references = list(_references(node[key]))
+            path = self.path_of(node[key]) if references else ()
+            if len(path) < 3 or path != (*identifiers(name), key)[-len(path) :]:
+                continue
+            scope = re.findall(_PART, name)[: 1 - len(path)]
+            for each in references:
+                span = each["span"]
+                written = texts[span["source"]][span["start"] : span["end"]].decode(
+                    errors="replace"
+                )
+                meant = ".".join([*scope, written])
+                if meant in nodes and each["name"]["name"].endswith(f".{written}"):
+                    each["name"] = {"name": meant}
+
     def path_of(self, binding: Node | None) -> tuple[str, ...]:
         """The name as it stands in the modifier that a binding comes from."""
         source, end = _end_of(binding)
@@ -122,6 +162,14 @@ def _site(stretch: Stretch, words: list[str]) -> _Site:
     return _Site(stretch, tuple(own[-1:]), constraining)
 
 
+def _references(node: Any) -> Iterator[Node]:
+    if isinstance(node, dict) and node.get("VarRef", {}).get("span"):
+        yield node["VarRef"]
+    elif isinstance(node, dict | list):
+        for item in node.values() if isinstance(node, dict) else node:
+            yield from _references(item)
+
+
 def _end_of(binding: Node | None) -> tuple[int, int]:
     span = next(iter(binding.values())).get("span") if binding else None
     return (span["source"], span["end"]) if span else (0, 0)
@@ -135,9 +183,9 @@ class _Source:
 
     def rewritten(self, stretch: Stretch) -> str:
         edits = []
-        for site in self._sites(stretch):
+        for site in self.sites(stretch):
             outer, self._irregular = self._irregular, False
-            new = self._written(self._read(site.stretch, _Modifier()))
+            new = self._written(self.read(site.stretch, _Modifier()))
             if self._irregular:
                 edits.append(((site.stretch[0] - stretch[0], site.stretch[1] - stretch[0]), new))
             self._irregular |= outer and stretch[0] > 0
@@ -147,11 +195,11 @@ class _Source:
         self, stretch: Stretch, within: tuple[str, ...] = ()
     ) -> Iterator[tuple[Stretch, tuple[str, ...], bool]]:
         """Every modifier's value, the name that it is for, and whether its site is fragile."""
-        for site in self._sites(stretch):
+        for site in self.sites(stretch):
             queue = [
                 (
                     within + site.component if site.component else (),
-                    self._read(site.stretch, _Modifier()),
+                    self.read(site.stretch, _Modifier()),
                 )
             ]
             for path, modifier in queue:
@@ -161,7 +209,7 @@ class _Source:
                     yield from self.values(redeclaration, path)
                 queue += (((*path, name), each) for (_, name), each in modifier.members.items())
 
-    def _sites(self, stretch: Stretch) -> Iterator[_Site]:
+    def sites(self, stretch: Stretch) -> Iterator[_Site]:
         """Round brackets in declarations, other than in a value, a condition or an annotation."""
         in_section = in_value = False
         words: list[str] = []  # of the declaration so far
@@ -183,7 +231,7 @@ class _Source:
                 in_value = False
                 words.append(word)
 
-    def _read(self, stretch: Stretch, into: _Modifier) -> _Modifier:
+    def read(self, stretch: Stretch, into: _Modifier) -> _Modifier:
         for start, end in clauses.split(self.code, stretch, ","):
             entry = _ENTRY.match(self.code, start, end)
             if entry is None:
@@ -199,7 +247,7 @@ class _Source:
                 )
             modifier.final |= bool(entry[2])
             if self.code.startswith("(", entry.end(), end):
-                self._read(clauses.bracketed(self.code, entry.end()), modifier)
+                self.read(clauses.bracketed(self.code, entry.end()), modifier)
             sign = next(
                 (
                     each

@@ -71,6 +71,8 @@ class _File:
         words = set(re.findall(outline.IDENTIFIER, own))
         # The standard library's large packages have common names, so only a real use counts.
         tops = {*re.findall(r"\bModelica\s*\.\s*(\w+)", own)}
+        if re.search(r"\bModelica\s*\.\s*[*{]", own):
+            tops |= {*re.findall(r"\w+", self.code)}
         if self.nearer is not None:
             tops |= {*re.findall(r"(?<![\w.])(\w+)\s*\.", own)} - self.nearer
         return words | {f"Modelica.{word}" for word in tops}

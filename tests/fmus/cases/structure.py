@@ -145,6 +145,27 @@ CASES = [
     ),
     Case(
         """
+        package ArrayModifiers
+          model Lag
+            parameter Real k = 1, j = 1;
+            Real x(fixed = true);
+          equation
+            der(x) = -k*j*x;
+          end Lag;
+          model Main
+            parameter Real a = 2, v[4] = {1, 2, 3, 4};
+            Lag lags[3](k = fill(a, 3)/6, j = v[2:4], x(start = linspace(1, a, 3)));
+          end Main;
+        end ArrayModifiers;""",
+        lambda t: {
+            "lags[1].x": exp(-t),
+            "lags[2].x": 2 * exp(-1.5 * t),
+            "lags[3].x": 3 * exp(-2 * t),
+        },
+        {"a": 3},
+    ),
+    Case(
+        """
         package InnerOuter
           model World parameter Real g = 1; end World;
           model Body

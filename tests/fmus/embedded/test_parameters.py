@@ -38,6 +38,12 @@ def test_a_value_reaches_the_innermost_component(build, instantiate, main, value
     assert instantiate(build(package(main))).start(**values)["t.leaf.y"] == expected
 
 
+def test_a_name_in_an_attribute_is_looked_up_where_it_is_written(build, instantiate):
+    lag = "model Lag parameter Real k = 1; Real x(fixed = true); equation der(x) = -k*x; end Lag;"
+    source = package("extends Lag(k = 2); Lag part(k = 5, x(start = 10*k));", lag)
+    assert instantiate(build(source)).start()["part.x"] == 20
+
+
 def test_only_parameters_that_have_an_effect_can_be_set(build):
     source = """
     model Roles
