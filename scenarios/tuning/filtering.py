@@ -38,7 +38,7 @@ class Filtering(Likelihood):
             return self.bench.model
         sensors = list(self.job.settings.measurements)
         model = self.job.open(sensors, time, inputs.tolist(), fitted=list(self._fitted))
-        return self._loaded.enter_context(model)
+        return self._kept(model)
 
     def _load(self, job: Job) -> Loaded:
         return job.open([], float(self.evidence.time[0]), self.evidence.inputs[0, 0].tolist())

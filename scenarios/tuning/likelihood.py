@@ -143,6 +143,11 @@ class Likelihood(ABC):
             return [None]
         return [self._guarded([one], x[None])[0] for one, x in zip(candidates, starts, strict=True)]
 
+    def _kept(self, model: Loaded) -> Loaded:
+        """The model, to be closed along with this."""
+        self._loaded.callback(model.close)
+        return model
+
     def _start_model(self) -> None:
         self.fmu = self._open()
         self.model = Parameterised(self.fmu, len(self._fitted))

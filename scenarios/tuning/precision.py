@@ -87,6 +87,8 @@ def _held(objective: Objective, place: Place, index: int, information: float) ->
     for status, bound in (("at-min", mark.min), ("at-max", mark.max)):
         if abs(mark.value(x) - bound) <= near:
             return status
+    if not objective.lower[index] + 1e-6 < x < objective.upper[index] - 1e-6:  # the search's reach
+        return "near-zero" if x < 0 else "undetermined"
     sunk = keys.is_spread(mark.key) or x < math.log(0.1)
     if mark.unit is None and sunk and information < 1 and mark.min <= 0 <= mark.max:
         lower = objective.best([place.point - 5 * np.eye(len(place.point))[index]])

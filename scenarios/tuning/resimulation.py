@@ -19,7 +19,7 @@ class Resimulation(Likelihood):
     """The model runs from its start on the logged inputs, and all error is the sensors' noise."""
 
     def _open(self) -> Loaded:
-        return self._loaded.enter_context(self._load(self.job, list(self._fitted)))
+        return self._kept(self._load(self.job, list(self._fitted)))
 
     def _load(self, job: Job, fitted: Sequence[str] = ()) -> Loaded:
         settings = job.settings

@@ -30,6 +30,7 @@ from scenarios.tuning.search import ITERATIONS, Summit, search
 
 _GATE_ROUNDS = 6
 _TELLING = 5.0  # a gain of log-likelihood
+_MISFIT = 1.5
 _RULE_TRIALS = 60
 
 
@@ -127,9 +128,11 @@ class Tuner:
         """The model as the scenario has it. One that no filter can drive is simulated."""
         try:
             return self._open(self.job, self.evidence, {})
-        except NoRoute:
-            if not self.filters:
-                raise
+        except NoRoute as refusal:
+            if any(state.start is not None for state in self.job.settings.states.values()):
+                raise self.job.scenario.fault(
+                    f"{refusal} To fit its parameters by re-simulation, leave out [states]."
+                ) from None
         self.filters = False
         self.warnings.append(
             f"No filter can drive {self.job.plant.label}, so it is fitted by re-simulation. "
@@ -192,6 +195,12 @@ class Tuner:
                     "Even when tuned, the model follows the measurements poorly. Check the columns "
                     "and their units, mark more parameters, or start them nearer the truth."
                 )
+        misfit = summit.place.errors.misfit
+        if not summit.objective.noise.any() and not 1 / _MISFIT < misfit < _MISFIT:
+            self.warnings.append(
+                f"The errors of the fit are {misfit:.2g} times the size that the noise levels lead "
+                "one to expect, so its standard errors are off. Mark the noise levels too."
+            )
         self.converged = summit.converged
         if not summit.converged:
             self.warnings.append(
