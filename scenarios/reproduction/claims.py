@@ -119,7 +119,7 @@ def holds(
     verdict: Verdict = "reproduces" if low <= ours.value <= high else "does not reproduce"
     limits = f"at most {high:g}" if low == -math.inf else f"at least {low:g}"
     if math.isfinite(high - low):
-        limits = f"{low:g} to {high:g}"
+        limits = f"{low:g} to {high:g}" if high > low else f"exactly {low:g}"
     return ours.claim(label, published, verdict, f"Taken to mean {limits}. {remark}".strip())
 
 

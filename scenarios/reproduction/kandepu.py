@@ -77,16 +77,16 @@ def van_der_pol_model_error(lab: Lab) -> Finding:
 
 def induction_machine(lab: Lab) -> Finding:
     study = lab.run("induction-machine", 400)
-    rare = "The EKF's mean turns on rare runs that go astray, and so on the seed."
-    median = Figure(float(np.median(study.each("ekf", "overall_mse"))))
-    claims = [
-        number(
-            "MSE, EKF", "0.13", study.mean("ekf", "overall_mse"), paper_runs=PAPER_RUNS, remark=rare
-        ),
-        incomparable("Median MSE, EKF", "none", median, "The paper gives only the mean."),
-        number("MSE, UKF", "0.05", study.mean("ukf", "overall_mse"), paper_runs=PAPER_RUNS),
-        better("MSE, UKF / EKF", "UKF better", study.ratio("ukf", "ekf", "overall_mse")),
-    ]
+    rare = "A rare run that goes astray, in either filter, can double the mean."
+    claims = []
+    for name, published in (("ekf", "0.13"), ("ukf", "0.05")):
+        label, each = f"MSE, {name.upper()}", study.each(name, "overall_mse")
+        median = Figure(float(np.median(each)))
+        claims += [
+            number(label, published, Figure.mean(each), paper_runs=PAPER_RUNS, remark=rare),
+            incomparable(f"Median {label}", "none", median, "The paper gives only the mean."),
+        ]
+    claims.append(better("MSE, UKF / EKF", "UKF better", study.ratio("ukf", "ekf", "overall_mse")))
     panels = {
         f"{name}, as in the paper's Figure 9.": study.plots.estimate(name)
         for name in ("x1", "x3", "x5")

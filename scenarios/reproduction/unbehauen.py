@@ -20,9 +20,7 @@ def ekf_stability(lab: Lab) -> Finding:
         ("large-noise", "Large noise"),
     ):
         study = lab.run("ekf-stability", 50, variant)
-        published, limits = (
-            ("may diverge", (0.5, math.inf)) if variant else ("bounded", (-math.inf, 0.0))
-        )
+        published, limits = ("may diverge", (0.5, math.inf)) if variant else ("bounded", (0.0, 0.0))
         for name, kind in ((_FILTER, "continuous"), ("ekf", "discrete")):
             claims.append(
                 holds(
@@ -41,9 +39,7 @@ def ekf_stability(lab: Lab) -> Finding:
             monitor = study.record.outcomes[_FILTER].filtered.estimates.diagnostics
             broken = Figure(float(np.nanmean(monitor["bounds_broken"])))
             claims.append(
-                holds(
-                    f"{title}, share of rows outside (15) and (16)", "none", broken, -math.inf, 0.0
-                )
+                holds(f"{title}, share of rows outside (15) and (16)", "none", broken, 0.0, 0.0)
             )
     return Finding(
         "Stability of the continuous-time EKF (Unbehauen, Theorem 1)",
