@@ -6,13 +6,17 @@ import os
 import sys
 from typing import NoReturn
 
-from scenarios.cli import supervisor
+from scenarios.cli import stops
 
 _LOAD_FMUS = frozenset({"init", "inspect", "reproduce", "run", "stream", "tune"})
 
 
 def main() -> NoReturn:
     """Exit with 0 when done, 2 when the user's input is at fault, and 1 when the run failed."""
+    stops.hold()
+    _open_closed_streams()
+    from scenarios.cli import supervisor
+
     # The matrices are small, and Monte Carlo runs fill the cores better than BLAS would.
     for library in ("OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
@@ -26,3 +30,12 @@ def main() -> NoReturn:
 
     with supervisor.reporting() as report:
         sys.exit(report(execute(arguments, debug)))
+
+
+def _open_closed_streams() -> None:
+    """A service may start with standard streams closed. They then lead to the null device."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            descriptor = os.open(os.devnull, os.O_RDWR)
+            os.set_inheritable(descriptor, True)
+            setattr(sys, name, os.fdopen(descriptor, mode))

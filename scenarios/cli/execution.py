@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import sys
 import traceback
@@ -9,9 +10,11 @@ from typing import Any
 
 import typer
 
+from scenarios.cli import stops
 from scenarios.cli.app import app
 
 _OURS = ("cosim.", "estimators.", "fmus.", "scenarios.")
+_BAD_PATH = {errno.EACCES, errno.EISDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.ENOTDIR}
 
 
 def execute(arguments: list[str], debug: bool) -> int:
@@ -19,7 +22,13 @@ def execute(arguments: list[str], debug: bool) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return _invoke(arguments)
+        stops.interrupt_once()
+        try:
+            return _invoke(arguments)
+        finally:
+            stops.ignore()
+    except KeyboardInterrupt as error:
+        return _report(error, debug)
     except SystemExit as leaving:  # help and usage errors, which print their own messages
         return int(leaving.code or 0)
     except _Escaped as escaped:
@@ -52,8 +61,11 @@ def _invoke(arguments: list[str]) -> int:
 
 
 def _report(error: BaseException, debug: bool) -> int:
-    if isinstance(error, BrokenPipeError):  # the reader has gone, as with `| head`
+    try:
+        sys.stdout.flush()
+    except OSError:  # it would fail again at the exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if isinstance(error, BrokenPipeError):  # the reader has gone, as with `| head`
         return 1
     if debug:
         traceback.print_exception(error)
@@ -62,6 +74,9 @@ def _report(error: BaseException, debug: bool) -> int:
         status, message = 130, "Stopped."
     elif ours:
         status, message = 2 if isinstance(error, ValueError) else 1, f"Error: {error}"
+    elif isinstance(error, OSError) and error.strerror:
+        where = f"{error.filename}: " if error.filename else ""
+        status, message = 2 if error.errno in _BAD_PATH else 1, f"Error: {where}{error.strerror}."
     elif isinstance(error, MemoryError):
         status, message = 1, f"Error: out of memory. {error}"
     else:

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosim import watch
+from scenarios.cli import stops
 from scenarios.crashes import crash_message, end_with_parent, hang_message
 
 if TYPE_CHECKING:
@@ -26,9 +27,6 @@ TIMEOUT = 30.0
 _PARENT = "FMUKF_SUPERVISOR"
 _POLL_SECONDS = 0.25
 _POLLS_TO_STOP = 40
-_STOPS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
 
 
 def is_child() -> bool:
@@ -43,20 +41,13 @@ def set_timeout(seconds: float) -> None:
 
 @contextmanager
 def reporting() -> Iterator[Callable[[int], int]]:
-    """In the child: stop when told to, keep the FMU's prints aside, and pass on the exit status."""
-
-    def interrupt(*_: object) -> None:
-        for number in _STOPS:  # the terminal and the parent may both send one
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
+    """In the child: keep the FMU's prints aside, and pass on the exit status."""
 
     def report(status: int) -> int:
         if is_child():
             (Path(os.environ[_PARENT]) / "status").write_text(str(status))
         return status
 
-    for number in _heeded():
-        signal.signal(number, interrupt)
     if not is_child():
         yield report
         return
@@ -67,19 +58,14 @@ def reporting() -> Iterator[Callable[[int], int]]:
         yield report
 
 
-def _heeded() -> list[signal.Signals]:
-    """The signals that stop a command; under nohup, a hang-up does not."""
-    return [n for n in _STOPS if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
-
-
 def supervise(arguments: list[str]) -> int:
     """In the parent: run the command, and give its exit status."""
     import subprocess
-    import tempfile
 
-    with tempfile.TemporaryDirectory(prefix="fmukf-", ignore_cleanup_errors=True) as name:
-        scratch = Path(name)
-        environment = os.environ | dict.fromkeys([_PARENT, watch.VARIABLE, "TMPDIR"], name)
+    from scenarios.cli.scratch import scratch_folder
+
+    with scratch_folder() as scratch:
+        environment = os.environ | dict.fromkeys([_PARENT, watch.VARIABLE, "TMPDIR"], str(scratch))
         command = [sys.executable, "-P", "-m", "scenarios", *arguments]
         # close_fds: the user may have named an open descriptor, as in <(command).
         child = subprocess.Popen(command, env=environment, close_fds=False)
@@ -99,8 +85,9 @@ class _Watchdog:
         self._child, self._scratch = child, scratch
         self._still: dict[int, tuple[int, int]] = {}  # by process: a heartbeat, and polls since
         self.stop_signal = 0
-        for number in _heeded():
+        for number in stops.heeded():
             signal.signal(number, self._pass_on)
+        stops.release()
 
     def _pass_on(self, number: int, _: object) -> None:
         self.stop_signal = number
