@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-import struct
 from collections import deque
+from itertools import islice, takewhile
 
 import numpy as np
 
 from cosim.coupling.master import Master
-from cosim.errors import ModelError, SimulationError
-from cosim.memory import KEPT_TIMES
+from cosim.errors import SimulationError
+from cosim.memory import KEPT_TIMES, pack, unpack
 from estimators.model import Array, Batch, Interval
-
-_HEADER, _SIZE = struct.Struct("<4sd"), struct.Struct("<Q")
 
 
 class History:
@@ -29,10 +27,12 @@ class History:
         self._accepted: deque[tuple[Array, Interval]] = deque(maxlen=KEPT_TIMES)
         self._sound_until = self._latest = start_time
         self._walked: tuple[Array, Interval] | None = None  # the step that the parts' memory holds
-        self._loaded = b""
+        self._depth = 0  # how many accepted steps anybody has looked back
 
     def bring(self, time: float) -> None:
         """Make the parts' memory that of the accepted trajectory, up to this time."""
+        later = takewhile(lambda step: step[1].end > time, reversed(self._accepted))
+        self._depth = max(self._depth, sum(1 for _ in later))
         if min(time, self._latest) <= self._sound_until:
             return
         for state, interval in self._accepted:
@@ -69,34 +69,36 @@ class History:
             model.rewind()
         self._accepted.clear()
         self._sound_until = self._latest = self._start
-        self._walked, self._loaded = None, b""
+        self._walked, self._depth = None, 0
 
     def save(self) -> bytes:
-        if not (self._accepted and self._holds(*self._accepted[-1])):
-            self._come_back()
-        parts = (model.save_memory() for model in self._models)
-        return _HEADER.pack(b"COUP", self._latest) + b"".join(_SIZE.pack(len(p)) + p for p in parts)
+        """The parts' memory, then the accepted steps as far back as an estimator may look."""
+        steps = list(islice(reversed(self._accepted), self._depth + 2))[::-1]
+        if not steps:
+            self.rewind()
+            return pack(b"COUP", [])
+        if not self._holds(*steps[-1]):  # points have gone on from the last accepted time
+            self._sound_until = min(self._sound_until, steps[-1][1].start)
+            self.bring(math.inf)
+        state, oldest = steps[0]  # a part saves its memory as far back as it has been asked
+        self._master.exchange(state[None, None], oldest.start, oldest.inputs_start, None)
+        parts = [(0.0, model.save_memory()) for model in self._models]
+        for state, (start, end, first, last) in steps:
+            row = np.concatenate([[start, end], state, first[0], last[0]], dtype="<f8")
+            parts.append((len(state), row.tobytes()))
+        return pack(b"COUP", parts)
 
     def load(self, memory: bytes) -> None:
-        if memory[:4] != b"COUP":
-            raise ModelError("The saved memory was not made by a coupled system. Start anew.")
+        parts = unpack(b"COUP", memory, "a coupled system")
         self.rewind()
-        self._sound_until = self._latest = _HEADER.unpack_from(memory)[1]
-        self._loaded, offset = memory, _HEADER.size
-        for model in self._models:
-            (size,), offset = _SIZE.unpack_from(memory, offset), offset + _SIZE.size
-            model.load_memory(memory[offset : offset + size])
-            offset += size
-
-    def _come_back(self) -> None:
-        """End the parts' memory at the last accepted time, after points have gone on from it."""
-        if self._accepted:
-            self._sound_until = min(self._sound_until, self._accepted[-1][1].start)
-            self.bring(math.inf)
-        elif self._loaded:
-            self.load(self._loaded)
-        else:
-            self.rewind()
+        for model, (_, part) in zip(self._models, parts, strict=False):
+            model.load_memory(part)
+        for states, part in parts[len(self._models) :]:
+            (start, end), state, inputs = np.split(np.frombuffer(part, "<f8"), [2, 2 + int(states)])
+            first, last = (half[None].copy() for half in np.split(inputs, 2))
+            self._accepted.append((state.copy(), Interval(float(start), float(end), first, last)))
+            self._sound_until = self._latest = float(end)
+        self._depth = max(0, len(self._accepted) - 2)
 
     def _walk(self, state: Array, interval: Interval, noise: Array | None) -> Batch:
         self._sound_until, self._walked = min(self._sound_until, interval.start), None

@@ -223,3 +223,19 @@ def test_a_part_with_hidden_states_is_simulated_straight_through(fmu, tmp_path):
         position = model.observe(simulate(model, 1.0, rows=4)[None, None], 1.0, NONE).values.item()
     exact = expm(np.array([[-1, 0, 0], [0, 0, 1], [1, -2, -0.5]])) @ [1, 1, 0]
     assert position == pytest.approx(exact[1], abs=1e-3)
+
+
+def test_restored_memory_reaches_as_far_back_as_an_estimator_has_looked(fmu):
+    parts = {"b": Part(fmu("Relay")), "a": Part(fmu("Lag"))}
+    steps = [Interval(k / 4, (k + 1) / 4, NONE, NONE) for k in range(7)]
+    with (
+        CoupledModel(parts, RING, step=0.05) as model,
+        CoupledModel(parts, RING, step=0.05) as resumed,
+    ):
+        for step, state in zip(steps[:6], [1, 1, 1.3, 0.5, 1.3, 0.5], strict=True):
+            model.commit(np.array([state]), step)
+        cloud = np.ones((1, 1, 1))
+        expected = [model.propagate(cloud, step).values.item() for step in steps[3:]]
+        assert expected[0] < 1 < expected[1]  # the relay is off at one start, and on at the next
+        resumed.load_memory(model.save_memory())
+        assert [resumed.propagate(cloud, step).values.item() for step in steps[3:]] == expected
