@@ -7,21 +7,31 @@ import numpy as np
 from estimators import Gaussian, Interval
 from estimators.model import Array
 from scenarios.bench import Bench
-from scenarios.job import Job
+from scenarios.conversion import Conversion, factor_and_offset
 from scenarios.plant import Loaded
 from scenarios.running import Running
 from scenarios.simulation_table import Controller
 
 
-def open_controller(job: Job, table: Controller, time: Array) -> Loaded:
+def open_controller(bench: Bench, table: Controller, time: Array) -> Loaded:
+    """Initialised on its signals' first values, and on the prior."""
+    job = bench.job
     assert job.controller is not None
+    prior, first = dict(zip(job.estimated, bench.prior.mean, strict=True)), []
+    for name, entry in table.inputs.items():
+        variable = job.controller.variables[name]
+        if entry.estimate:
+            factor, offset = factor_and_offset(job.plant.variables[entry.estimate], variable)
+            first.append(prior[entry.estimate] * factor + offset)
+        else:
+            first.append(float(variable.start or 0) if entry.measurement else entry.sample(time)[0])
     return job.controller.open(
         states=None,
         inputs=list(table.inputs),
         outputs=[entry.controller for entry in job.settings.inputs.values() if entry.controller],
         parameters=table.parameters,
         start_time=float(time[0]),
-        initial_inputs=None,
+        initial_inputs=first,
         simulate_only=True,
     )
 
@@ -64,12 +74,22 @@ class Loop:
         self.controlled = [
             i for i, entry in enumerate(settings.inputs.values()) if entry.controller
         ]
+        ours, its = job.plant.variables, job.controller.variables
+        self._read = Conversion.between(
+            (ours.get(entry.estimate or entry.measurement or ""), its[name])
+            for name, entry in table.inputs.items()
+        )
+        self._set = Conversion.between(
+            (its[entry.controller], ours[name])
+            for name, entry in settings.inputs.items()
+            if entry.controller
+        )
         prior = Gaussian(bench.prior.mean + shift, bench.prior.covariance)
         self._track = None
         if any(entry.estimate for _, entry in entries):
             estimator = bench.estimator(table.estimator or next(iter(settings.estimators)))
             self._track = estimator.start(prior, first_run=runs.start)
-        starts = [float(job.controller.variables[name].start or 0.0) for name in table.inputs]
+        starts = [float(its[name].start or 0.0) for name in table.inputs]
         self._seen = np.tile(starts, (len(runs), 1))
         self._mean = prior.mean
         self._see(0, np.full((len(runs), len(settings.measurements)), np.nan))
@@ -80,7 +100,7 @@ class Loop:
         now = float(self._time[row])
         if row:
             self.running.advance(Interval(float(self._time[row - 1]), now, self._seen, self._seen))
-        return np.nan_to_num(self.running.read(now, self._seen))
+        return np.nan_to_num(self._set(self.running.read(now, self._seen)))
 
     def listen(self, row: int, readings: Array, inputs: Array) -> None:
         """Take in a row's measurements."""
@@ -94,5 +114,5 @@ class Loop:
         for slot, signal in self._signals.items():
             self._seen[:, slot] = signal[row]
         for slot, source in self._fed.items():
-            fresh = values[:, source]
+            fresh = values[:, source] * self._read.factors[slot] + self._read.offsets[slot]
             self._seen[:, slot] = np.where(np.isnan(fresh), self._seen[:, slot], fresh)

@@ -27,6 +27,7 @@ class Estimation:
         self._prior = Gaussian(bench.prior.mean + experiment.prior_shift, bench.prior.covariance)
         self._track: Track = self._estimator.start(self._prior, first_run=run)
         job = bench.job
+        self._ahead = future(job, self._samples)
         width = len(job.estimated) ** 2 + len(job.settings.measurements) ** 2
         self._covariances = bool(job.derived) or len(self._samples) * width <= _COVARIANCE_NUMBERS
 
@@ -46,7 +47,7 @@ class Estimation:
 
     def forecast(self, filtered: Estimates) -> Trace | None:
         """The rows of `[forecast]`. Every measured variable is a soft sensor there."""
-        job, ahead = self._bench.job, future(self._bench.job, self._samples)
+        job, ahead = self._bench.job, self._ahead
         if ahead is None or filtered.divergences:
             return None
         estimates = renamed(self._bench.job, self._track.run(ahead))

@@ -12,6 +12,7 @@ from estimators.model import Array, Mask
 from scenarios import logs
 from scenarios.job import Job
 from scenarios.schema import Column, Data
+from scenarios.simulation_table import MOST_ROWS
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -120,7 +121,11 @@ def future(job: Job, samples: Samples) -> Samples | None:
     step = forecast.step or (
         float(np.median(steps[steps > 0])) if steps.any() else forecast.horizon
     )
-    count = int(np.ceil(forecast.horizon / step - 1e-9))
+    if forecast.horizon / step > MOST_ROWS:
+        raise job.scenario.fault(
+            f"[forecast] has more than {MOST_ROWS:,} steps of {step:g}. Give it a longer step."
+        )
+    count = max(1, int(np.ceil(forecast.horizon / step - 1e-9)))
     ahead = time[-1] + np.minimum(step * np.arange(1, count + 1), forecast.horizon)
     inputs = np.tile(samples.inputs[-1], (count, 1))
     for index, entry in enumerate(job.settings.inputs.values()):

@@ -16,6 +16,7 @@ import numpy as np
 from scenarios.errors import RunError, ScenarioError
 
 _ROWS_AT_ONCE = 20_000
+_TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "backslashreplace", "newline": ""}
 
 
 @contextmanager
@@ -23,7 +24,7 @@ def replacing(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
     """Write beside `path`, and take its place only once everything is written."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
-        with draft.open("wb") if binary else draft.open("w", encoding="utf-8", newline="") as file:
+        with draft.open("wb") if binary else draft.open("w", **_TEXT) as file:
             yield file
         draft.replace(path)
     except OSError as error:
@@ -43,6 +44,12 @@ def make_folder(folder: Path) -> Path:
     if not os.access(folder, os.W_OK):
         raise ScenarioError(f"The results folder {folder} is not writable.")
     return folder
+
+
+def headers(name: str) -> tuple[str, str]:
+    """The columns of a variable and of its standard deviation. "time" is the table's own."""
+    name = "time(model)" if name == "time" else name
+    return name, f"std({name})"
 
 
 def as_text_cell(text: str) -> str:

@@ -33,19 +33,17 @@ class Job:
     def of(cls, scenario: Scenario) -> Job:
         """Build what needs building, and raise one ScenarioError with every mismatch."""
         settings, folder = scenario.settings, scenario.folder
-        plant = true_plant = Plant.of(settings.model, folder)
+        plant = true_plant = Plant.of(settings.model, folder).with_aliases(settings.states)
         controller = None
         faults = list(model_mismatches(settings, plant))
         if simulation := settings.simulation:
             if simulation.model:
-                true_plant = Plant.of(simulation.model, folder)
-            faults += simulation_mismatches(settings, simulation, true_plant)
+                listed = [*settings.states, *simulation.states]
+                true_plant = Plant.of(simulation.model, folder).with_aliases(listed)
+            faults += simulation_mismatches(settings, simulation, true_plant, plant)
             if simulation.controller:
                 controller = Plant.of(simulation.controller, folder)
-                estimated = [*plant.states(settings.states), *settings.estimated_parameters]
-                faults += controller_mismatches(
-                    settings, simulation.controller, controller, estimated
-                )
+                faults += controller_mismatches(settings, simulation.controller, controller, plant)
         if faults:
             raise scenario.fault(*dict.fromkeys(faults))
         return cls(scenario, plant, true_plant, controller)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from estimators.model import Array
-from scenarios.files import write_csv, write_json
+from scenarios.files import headers, write_csv, write_json
 
 _HEADER, _TABLE = "journal.json", "journal.npy"
 
@@ -72,21 +72,32 @@ class Journal:
         """Write what there is, and say so in a sentence.
 
         An earlier run's files that this one would have replaced are renamed to NAME.old, so that
-        they are neither lost nor taken for this run's.
+        they are neither lost nor taken for this run's. What an earlier failure left gives way to
+        the NAME.old that it made.
         """
         if self._estimator is None:
             return ""
+        again = self._failed_before()
         for name in self._unwritten:
-            if (path := self._out / name).is_file():
-                path.replace(path.with_name(f"{name}.old"))
+            path, old = self._out / name, self._out / f"{name}.old"
+            if path.is_file() and again and old.exists():
+                path.unlink()
+            elif path.is_file():
+                path.replace(old)
         file, until = f"{self._estimator}.csv", ""
         if file in self._unwritten:
             table = self._table[~np.isnan(self._table).any(axis=1)]
             table[:, 2::2] = np.sqrt(table[:, 2::2])
             until = f", up to time {table[-1, 0]:.10g}," if len(table) else ""
-            names = [column for name in self._names for column in (name, f"std({name})")]
+            names = [column for name in self._names for column in headers(name)]
             write_csv(self._out / file, dict(zip(["time", *names], table.T, strict=True)))
         summary = {"format": 1, "status": "failed", "error": why, "estimators": {}}
         write_json(self._out / "summary.json", summary)
         self.finish()
         return f"The estimates so far{until} are kept in {self._out / file}."
+
+    def _failed_before(self) -> bool:
+        try:
+            return json.loads((self._out / "summary.json").read_bytes())["status"] == "failed"
+        except (OSError, KeyError, TypeError, ValueError):
+            return False

@@ -30,6 +30,7 @@ _ENTRY_KEYS = {
     for entry in (ControllerInput, Input, Measurement, Parameter, Sensor, TrueState)
     for key in entry.model_fields
 }
+_SOURCES = {*Input.SOURCES, *ControllerInput.SOURCES}
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,8 @@ def load(
         document, folder = _parse(file), file.absolute().parent
     document = copy.deepcopy(document)
     if variant is not None:
-        variants = document.get("variants", {})
-        if not isinstance(variants, dict) or not isinstance(variants.get(variant), dict):
+        variants = document["variants"] if isinstance(document.get("variants"), dict) else {}
+        if not isinstance(variants.get(variant), dict):
             raise _fault(file, [f'there is no [variants] "{variant}".{suggest(variant, variants)}'])
         _merge(document, variants[variant])
     if model is not None:
@@ -97,7 +98,8 @@ def parse_change(text: str) -> tuple[str, Any]:
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
-        return key.strip(), value.strip()
+        is_number = re.fullmatch(r"\s*[+-]?(\d+\.|\d*\.\d+)([eE][+-]?\d+)?\s*", value)  # .5 and 5.
+        return key.strip(), float(value) if is_number else value.strip()
 
 
 def with_changes(document: Document, changes: Mapping[str, Any]) -> Document:
@@ -116,8 +118,20 @@ def with_changes(document: Document, changes: Mapping[str, Any]) -> Document:
         if value is None:
             table.pop(last, None)
         else:
+            _make_room(table, tables, last)
             table[last] = _plain(value)
     return document
+
+
+def _make_room(table: Document, path: Sequence[str], key: str) -> None:
+    """Remove the keys that a new one replaces: an input's source, a simulation's length."""
+    rivals: set[str] = set()
+    if list(path) == ["simulation"] and key in ("steps", "duration"):
+        rivals = {"steps", "duration"}
+    elif list(path[-2:-1]) == ["inputs"] and key in _SOURCES:
+        rivals = _SOURCES if key == "column" else {*_SOURCES, "unit", "file"}
+    for rival in rivals - {key}:
+        table.pop(rival, None)
 
 
 def key_path(document: Mapping[str, Any], dotted: str) -> list[str]:
@@ -165,6 +179,9 @@ def _find(name: str) -> Path:
         return Path(name)
     if name in bundled:
         return bundled[name]
+    if Path(name).is_dir():
+        inside = [str(path) for path in sorted(Path(name).glob("*.toml"))]
+        raise ScenarioError(f'"{name}" is a folder, not a scenario file.{suggest(name, inside)}')
     nearby = [str(path) for path in sorted(Path(name).parent.glob("*.toml"))]
     raise ScenarioError(
         f'"{name}" is neither a scenario file nor a bundled scenario.'
@@ -207,10 +224,11 @@ def _fault(file: Path | None, problems: Sequence[str]) -> ScenarioError:
     return ScenarioError(f"{where}{len(problems)} problems:{lines}")
 
 
-def _merge(document: Document, changes: Mapping[str, Any]) -> None:
+def _merge(document: Document, changes: Mapping[str, Any], path: Sequence[str] = ()) -> None:
     for key, value in changes.items():
+        _make_room(document, path, key)
         if isinstance(value, dict) and isinstance(document.get(key), dict):
-            _merge(document[key], value)
+            _merge(document[key], value, [*path, key])
         else:
             document[key] = copy.deepcopy(value)
 

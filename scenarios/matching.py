@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
 
+from cosim import ModelError
+from scenarios.conversion import factor_and_offset
 from scenarios.errors import suggest
 from scenarios.plant import Plant
 from scenarios.schema import Parameter, Settings
@@ -47,7 +49,9 @@ def model_mismatches(settings: Settings, plant: Plant) -> Faults:
         )
 
 
-def simulation_mismatches(settings: Settings, simulation: Simulation, truth: Plant) -> Faults:
+def simulation_mismatches(
+    settings: Settings, simulation: Simulation, truth: Plant, plant: Plant
+) -> Faults:
     """Where `[simulation]` and the true plant disagree."""
     table = "[simulation.states]"
     states = _real_among(truth, truth.states([*settings.states, *simulation.states]))
@@ -67,13 +71,17 @@ def simulation_mismatches(settings: Settings, simulation: Simulation, truth: Pla
         yield from _unknown(
             "[measurements]", settings.measurements, truth, "a variable", _numeric(truth)
         )
+        used = [*settings.inputs, *settings.parameters, *settings.measurements]
+        used += [*plant.states(settings.states), *settings.report.soft_sensors]
+        yield from _units("[simulation.model]", truth, plant, zip(used, used, strict=True))
 
 
 def controller_mismatches(
-    settings: Settings, controller: Controller, model: Plant, estimated: Collection[str]
+    settings: Settings, controller: Controller, model: Plant, plant: Plant
 ) -> Faults:
     """Where `[simulation.controller]` and its model disagree."""
     table = "[simulation.controller]"
+    estimated = [*plant.states(settings.states), *settings.estimated_parameters]
     yield from _own_table(table, model)
     yield from _inputs(f"{table} inputs:", controller.inputs, controller.parameters, model)
     yield from _parameters(f"{table} parameters:", controller.parameters, controller.inputs, model)
@@ -90,6 +98,23 @@ def controller_mismatches(
         yield from _outside(table, [controller.estimator], settings.estimators, "an estimator")
     elif estimates and len(settings.estimators) != 1:
         yield f"{table} reads estimates, so it needs estimator = the name of one of [estimators]."
+    read = [(name, e.estimate or e.measurement) for name, e in controller.inputs.items()]
+    driven = [(entry.controller, name) for name, entry in settings.inputs.items()]
+    yield from _units(table, model, plant, [*read, *driven])
+
+
+def _units(
+    table: str, other: Plant, plant: Plant, links: Iterable[tuple[str | None, str | None]]
+) -> Faults:
+    """`links` pair a variable of the `other` model with one of the estimators' model."""
+    unit = other.table.time_unit
+    if "time_unit" in other.table.model_fields_set and unit != plant.table.time_unit:
+        yield f'{table} has time_unit = "{unit}", but all models share the time_unit of [model].'
+    for its, ours in links:
+        try:
+            factor_and_offset(other.variables.get(its or ""), plant.variables.get(ours or ""))
+        except ModelError as error:
+            yield f'{table} "{its}" does not fit "{ours}" of {plant.label}. {error}'
 
 
 def _numeric(plant: Plant) -> list[str]:

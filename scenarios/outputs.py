@@ -10,6 +10,7 @@ import numpy as np
 
 from scenarios.errors import ScenarioError
 from scenarios.experiment import Experiment
+from scenarios.files import headers
 from scenarios.job import Job
 from scenarios.record import Outcome, Record, Trace
 
@@ -66,11 +67,11 @@ def study_tables(record: Record) -> dict[str, Columns]:
     tables = {}
     if job.settings.simulation or not record.outcomes:
         samples = experiment.samples
+        inputs = zip(job.settings.inputs, samples.inputs.T, strict=True)
         measured = (f"measured({name})" for name in job.settings.measurements)
         tables["simulation"] = {
             "time": experiment.time,
-            **experiment.truth,
-            **dict(zip(job.settings.inputs, samples.inputs.T, strict=True)),
+            **{headers(name)[0]: values for name, values in [*experiment.truth.items(), *inputs]},
             **dict(zip(measured, samples.measurements.T, strict=True)),
             **_stamps(job, experiment.stamps),
         }
@@ -79,8 +80,8 @@ def study_tables(record: Record) -> dict[str, Columns]:
             key: tally.kept[key] for key in ("run", "log_likelihood", "nees", "nis")
         }
         for key in ("rmse", "mae"):
-            headers = (f"{key}({variable})" for variable in record.scored.names)
-            columns |= dict(zip(headers, tally.kept[key].T, strict=True))
+            names = (f"{key}({variable})" for variable in record.scored.names)
+            columns |= dict(zip(names, tally.kept[key].T, strict=True))
         tables[f"{name}.runs"] = columns
     return tables
 
@@ -88,7 +89,7 @@ def study_tables(record: Record) -> dict[str, Columns]:
 def _estimates(trace: Trace) -> Columns:
     columns: Columns = {"time": trace.estimates.time}
     for name, course in trace.courses().items():
-        columns[name], columns[f"std({name})"] = course
+        columns.update(zip(headers(name), course, strict=True))
     return columns
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -29,7 +30,7 @@ class Fmu:
     @classmethod
     def of(cls, source: Source, folder: Path) -> Fmu:
         """The FMU that `source` names, compiled first if it is Modelica."""
-        path = folder / Path(source.path).expanduser()
+        path = folder / os.path.expanduser(source.path)  # noqa: PTH111 (leaves an unknown ~name)
         if path.suffix.lower() == ".fmu":
             return cls(cosim.describe(path), None)
         bundled = fmus.bundled_models()
@@ -86,6 +87,26 @@ class Plant:
         if table.parts:
             return CoupledPlant(table, [Fmu.of(table.part(name), folder) for name in table.parts])
         return Plant(table, [Fmu.of(table, folder)])
+
+    def with_aliases(self, listed: Collection[str]) -> Plant:
+        """The same plant, with each state called by whichever of its aliases is `listed`.
+
+        Of several variables that are one and the same, the exporter picks any as the state.
+        """
+        taken = {*listed, *self.table.names.values(), *(self.table.states or ())}
+        free = {self._storage(v): v.name for v in self.layout.states if v.name not in taken}
+        names = dict(self.table.names)
+        for name in listed:
+            if name in self.variables and (
+                state := free.pop(self._storage(self.variables[name]), "")
+            ):
+                names[name] = state
+        if names == self.table.names:
+            return self
+        return replace(self, table=self.table.model_copy(update={"names": names}))
+
+    def _storage(self, variable: cosim.Variable) -> tuple[str, object]:
+        return variable.name.partition(".")[0] if self.table.parts else "", variable.slot
 
     @property
     def fmu(self) -> Fmu:

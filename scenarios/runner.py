@@ -55,14 +55,14 @@ class Runner:
             record = self._record(frame, spread)
             return self._conclude(record, report)
         except BaseException as error:
-            if self._journal and (
-                kept := self._journal.salvage(str(error) or type(error).__name__)
-            ):
+            if self._journal and (kept := self._journal.salvage(str(error) or "Stopped.")):
                 error.add_note(kept)
             raise
 
     def _record(self, frame: DataFrame | None, spread: Spread) -> Record:
         job, simulation = self._job, self._job.settings.simulation
+        checkpoint = checkpoint_path(job, self._out) if self._out and simulation else None
+        study = Study.load(checkpoint) if checkpoint and checkpoint.exists() else Study()
         with ExitStack() as loaded:
             if simulation:
                 simulator = loaded.enter_context(Simulator(job))
@@ -80,9 +80,9 @@ class Runner:
                     model, truth = open_loop_variables(job, experiment.samples)
                     experiment = replace(experiment, truth=truth)
                 record = Record(job, experiment, {}, Study(runs=1), run, {})
-            record = _with_model(record, model)
+            record = _with_model(record, model, simulator.warnings if simulation else [])
         if simulation and simulation.runs > 1:
-            record = self._study(record, spread)
+            record = self._study(record, study, spread, checkpoint)
         return replace(record, warnings=[*cautions(record), *record.warnings])
 
     def _first_sound_run(self, simulator: Simulator) -> tuple[int, Experiment]:
@@ -129,9 +129,9 @@ class Runner:
 
         return on_row
 
-    def _study(self, record: Record, spread: Spread) -> Record:
-        checkpoint = checkpoint_path(self._job, self._out) if self._out else None
-        study = Study.load(checkpoint) if checkpoint and checkpoint.exists() else Study()
+    def _study(
+        self, record: Record, study: Study, spread: Spread, checkpoint: Path | None
+    ) -> Record:
         notes = [f"The study resumed after {study.runs} runs."] if study.runs else []
         try:
             run_study(self._job, study, spread, checkpoint, self._progress)
@@ -152,9 +152,7 @@ class Runner:
             checkpoint_path(self._job, out).unlink(missing_ok=True)
             written = {"summary.json", *(f"{stem}.csv" for stem in self._tables)}
             for name in set(planned_files(self._job)) - written:
-                (out / name).unlink(
-                    missing_ok=True
-                )  # an earlier run's, and would pass for this one's
+                (out / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
             if report:
                 from scenarios.report import write_report
 
@@ -173,7 +171,7 @@ class Runner:
             self._journal.written([f"{stem}.csv" for stem in tables])
 
 
-def _with_model(record: Record, model: Loaded) -> Record:
+def _with_model(record: Record, model: Loaded, others: list[str]) -> Record:
     """Add how the model was driven, and what its compiler and its probe warned of."""
     driven: dict[str, Any] = {
         "route": model.route,
@@ -181,5 +179,5 @@ def _with_model(record: Record, model: Loaded) -> Record:
         "findings": model.findings,
     }
     built = [warning for fmu in record.job.fmus if fmu.build for warning in fmu.build.warnings]
-    warnings = [*model.warnings, *built]
+    warnings = list(dict.fromkeys([*model.warnings, *others, *built]))
     return replace(record, model=driven, warnings=warnings, notes=list(record.experiment.notes))

@@ -24,12 +24,16 @@ class Running:
 
     def read(self, time: float, inputs: Array, disturbances: Array | None = None) -> Array:
         """The outputs (runs, outputs)."""
+        if len(self.failures) == len(self.states):
+            return np.full((len(self.states), len(self.model.output_names)), np.nan)
         values, failed = self.model.observe(self.states[:, None], time, inputs, disturbances)
         self._note(failed, time)
         values[list(self.failures)] = np.nan
         return values[:, 0]
 
     def advance(self, interval: Interval, disturbances: Array | None = None) -> None:
+        if len(self.failures) == len(self.states):
+            return  # a model with memory has none for the times after its failure
         values, failed = self.model.propagate(self.states[:, None], interval, disturbances)
         self._note(failed, interval.start)
         if self.failures:

@@ -45,6 +45,8 @@ class Input(Signal, Column):
             raise ValueError(
                 "has unit or file, which belong to a column; give signals in model units"
             )
+        if self.controller and self.interpolation == "linear":
+            raise ValueError("is set by the controller a row at a time, and so cannot be linear")
         return self
 
 

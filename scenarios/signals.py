@@ -13,7 +13,12 @@ from scenarios.tables import Number, Positive, Table
 
 def reached(time: Array, moment: float) -> Array:
     """1 where `time` is at or past `moment`, else 0. Round-off in a time grid does not delay it."""
-    return (time >= moment - 1e-12 * abs(moment)).astype(float)
+    return (time >= _just_before(moment)).astype(float)
+
+
+def _just_before(moment: Array | float) -> Array:
+    size = np.abs(moment)
+    return moment - np.minimum(1e-12 * size, 1e-6 + 1e-15 * size)  # as for seconds since 1970
 
 
 class Step(Table):
@@ -81,7 +86,7 @@ class Signal(Table):
             return np.interp(time, *np.transpose(self.table))
         if self.steps is not None:
             moments, values = np.transpose(self.steps)
-            passed = np.searchsorted(moments - 1e-12 * abs(moments), time, side="right")
+            passed = np.searchsorted(_just_before(moments), time, side="right")
             return values[np.maximum(passed - 1, 0)]
         shape = self.step or self.ramp or self.sine
         if shape is not None:

@@ -13,6 +13,9 @@ from scenarios.sensors import Sensor
 from scenarios.signals import Signal
 from scenarios.tables import Bound, NonNegative, Number, Positive, Setting, Table, Whole, setting_or
 
+MOST_ROWS = 100_000_000
+"""Of a simulation or a forecast."""
+
 
 class TrueState(Table):
     """A true state, or a true parameter that varies. Noise left out is as the estimators assume."""
@@ -62,6 +65,10 @@ class Simulation(Table):
             raise ValueError("needs either steps or duration")
         if self.duration is not None and self.duration < self.step:
             raise ValueError("has a duration shorter than its step")
+        if (self.steps or (self.duration or 0.0) / self.step) > MOST_ROWS:
+            raise ValueError(f"has more than {MOST_ROWS:,} steps")
+        if self.step < 1e-14 * abs(self.start):
+            raise ValueError("has a step that is lost in the round-off of its start")
         if self.score_from is not None and self.score_from > self.start + self.count * self.step:
             raise ValueError("ends before score_from")
         return self
@@ -72,4 +79,6 @@ class Simulation(Table):
         return self.steps or int((self.duration or 0.0) / self.step + 1e-9)
 
     def time(self) -> Array:
-        return self.start + self.step * np.arange(self.count + 1)
+        time = self.start + self.step * np.arange(self.count + 1)
+        time[1:][np.abs(time[1:]) < 1e-9 * self.step] = 0.0  # a negative start passes through 0
+        return time

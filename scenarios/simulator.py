@@ -33,7 +33,7 @@ class Simulator:
             self._loaded.enter_context(self.plant.model)
             self._controller = None
             if self.table.controller:
-                controller = open_controller(job, self.table.controller, self.time)
+                controller = open_controller(self.bench, self.table.controller, self.time)
                 self._controller = self._loaded.enter_context(controller)
             self._loaded = self._loaded.pop_all()
 
@@ -50,6 +50,17 @@ class Simulator:
     def bench(self) -> Bench:
         """The estimators' side, loaded on first use."""
         return self._loaded.enter_context(Bench(self.job, self.time[0], self._inputs[0]))
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is to be said of the models other than the estimators'."""
+        own = self.plant.model.warnings if self.table.model else ()
+        steering = self._controller.warnings if self._controller is not None else ()
+        return [
+            *self.plant.warnings,
+            *(f"The true plant: {warning}" for warning in own),
+            *(f"The controller: {warning}" for warning in steering),
+        ]
 
     @property
     def batches_runs(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from sys import float_info
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WrapValidator
@@ -21,7 +22,7 @@ class Table(BaseModel):
 
 
 def _setting(value: Any) -> float | int | bool | str:
-    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+    if isinstance(value, str) or (isinstance(value, int | float) and abs(value) <= float_info.max):
         return value
     raise ValueError("must be a finite number, true or false, or text")
 

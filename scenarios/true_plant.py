@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from cosim import ModelError
 from estimators import Interval, algebra
 from estimators.diffusion import Diffusion
 from estimators.errors import RunFailure
+from estimators.evaluation import some_runs
 from estimators.model import Array
 from scenarios import uncertainty
-from scenarios.errors import RunError
+from scenarios.conversion import Conversion, factor_and_offset
 from scenarios.job import Job
 from scenarios.running import Running
 from scenarios.schema import State
@@ -24,17 +26,33 @@ class TruePlant:
     """The loaded plant. What `[simulation]` leaves unsaid is as the estimators assume.
 
     An estimated parameter is the exception: its true value is the model's own, and constant.
+    Inputs and outputs are in the units of the estimators' model, and all else in the plant's own.
     """
 
     def __init__(self, job: Job, simulation: Simulation, inputs: Array) -> None:
         self.job, self.time = job, simulation.time()
-        settings, plant = job.settings, job.true_plant
+        self.sensors = {
+            name: simulation.sensors.get(name, Sensor()) for name in job.settings.measurements
+        }
+        self.warnings: list[str] = []
+        ours, its = job.plant.variables, job.true_plant.variables
+        self.take = Conversion.between((ours[name], its[name]) for name in job.settings.inputs)
         states = self._states(simulation)
+        try:
+            self._load(simulation, states, inputs)
+        except ModelError:
+            if simulation.model is None or simulation.states or not states:
+                raise
+            self._load(simulation, {}, inputs)
+            self.warnings.append(
+                "The states of the true plant cannot be written, so it has no process noise."
+            )
+        self.give = Conversion.between((its[name], ours.get(name)) for name in self.outputs)
+
+    def _load(self, simulation: Simulation, states: dict[str, TrueState], inputs: Array) -> None:
+        job, settings, plant = self.job, self.job.settings, self.job.true_plant
         varying = {n: e for n, e in simulation.parameters.items() if isinstance(e, TrueState)}
         self.entries = {**states, **varying}
-        self.sensors = {
-            name: simulation.sensors.get(name, Sensor()) for name in settings.measurements
-        }
         known = [*self.sensors, *job.estimated, *job.derived]
         if not settings.estimators:
             known += [*plant.names_of(plant.layout.outputs), *self.entries]
@@ -42,7 +60,9 @@ class TruePlant:
             n for n in dict.fromkeys(known) if n in plant.variables and plant.variables[n].numeric
         ]
         self.disturbances = {
-            n: std for n, std in settings.disturbances.items() if n in plant.variables
+            n: std * self._unit(n)[0]
+            for n, std in settings.disturbances.items()
+            if n in plant.variables
         }
         self.noise = uncertainty.noise(
             job.scenario,
@@ -66,11 +86,20 @@ class TruePlant:
             parameters=self._parameters(simulation),
             estimated=list(varying),
             disturbances=list(self.disturbances),
-            scales={n: scale for n, scale in job.scales().items() if n in self.entries},
+            scales={
+                n: scale * self._unit(n)[0]
+                for n, scale in job.scales().items()
+                if n in self.entries
+            },
             start_time=simulation.start,
-            initial_inputs=inputs.tolist(),
+            initial_inputs=self.take(inputs).tolist(),
             simulate_only=bool(hands_off),
         )
+
+    def _unit(self, name: str) -> tuple[float, float]:
+        """The factor and the offset from the estimators' model to the true plant."""
+        job = self.job
+        return factor_and_offset(job.plant.variables.get(name), job.true_plant.variables[name])
 
     def _states(self, simulation: Simulation) -> dict[str, TrueState]:
         job, plant = self.job, self.job.true_plant
@@ -80,17 +109,20 @@ class TruePlant:
         for name in plant.states(dict.fromkeys(listed)):
             entry, usual = simulation.states.get(name, TrueState()), assumed.get(name, State())
             unsaid = [key for key in ("noise", "diffusion") if getattr(entry, key) is None]
-            states[name] = entry.model_copy(update={key: getattr(usual, key) for key in unsaid})
+            factor = self._unit(name)[0] if name in assumed else 1.0
+            noise = {key: getattr(usual, key) * factor for key in unsaid}
+            states[name] = entry.model_copy(update=noise)
         return states
 
     def _parameters(self, simulation: Simulation) -> dict[str, Any]:
         settings, plant = self.job.settings, self.job.true_plant
         has = {*plant.parameters, *plant.inputs}
-        values: dict[str, Any] = {
-            name: value
-            for name, value in settings.parameter_values.items()
-            if name in has and name not in settings.estimated_parameters
-        }
+        values: dict[str, Any] = {}
+        for name, given in settings.parameter_values.items():
+            if name in has and name not in settings.estimated_parameters:
+                factor, offset = self._unit(name)
+                same = isinstance(given, str) or (factor, offset) == (1, 0)
+                values[name] = given if same else float(given) * factor + offset
         for name, entry in simulation.parameters.items():
             value = entry.start if isinstance(entry, TrueState) else entry
             if value is not None:
@@ -157,7 +189,7 @@ class Trial:
             for index, sensor in enumerate(plant.sensors.values())
             if not sensor.only_noisy
         }
-        self._time = plant.time
+        self._time, self._take, self._give = plant.time, plant.take, plant.give
         self._bounds = plant.column("min", -np.inf), plant.column("max", np.inf)
         self._bounded = np.isfinite(self._bounds).any()
         self.running = Running(plant.model, np.clip(start, *self._bounds))
@@ -165,6 +197,7 @@ class Trial:
     def advance(self, row: int, interval: Interval) -> None:
         """Take the step that leads to this row."""
         running, before = self.running, self.running.states
+        interval = Interval(*interval[:2], self._take(interval[2]), self._take(interval[3]))
         running.advance(interval, self._disturbances(row))
         after = running.states + self._kicks[row]
         if self._diffusion:
@@ -173,7 +206,8 @@ class Trial:
 
     def read(self, row: int, inputs: Array) -> tuple[Array, Array]:
         """The true values (runs, outputs), and what the sensors make of the first of them."""
-        truth = self.running.read(float(self._time[row]), inputs, self._disturbances(row))
+        time, shaken = float(self._time[row]), self._disturbances(row)
+        truth = self._give(self.running.read(time, self._take(inputs), shaken))
         readings = truth[:, : self._errors.shape[2]] + self._errors[row]
         for index, (channel, chance) in self._channels.items():
             readings[:, index] = channel.read(row, readings[:, index], chance[row])
@@ -183,12 +217,16 @@ class Trial:
         return None if self._shakes is None else self._shakes[row][:, None]
 
     def _diffused(self, diffusion: Diffusion, row: int, before: Array, interval: Interval) -> Array:
-        after = self.running.states
-        try:
-            root = diffusion.rows(before, after, np.zeros_like(after[:, None]), interval, [])
-        except RunFailure as failure:
-            (_, reason), *_ = failure.causes.values()
-            raise RunError(
-                f"The true plant's diffusion failed at time {interval.start:.10g}: {reason}"
-            ) from None
-        return np.einsum("ri,rij->rj", self._wander[row], root, optimize=False)
+        """The noise (runs, states) of one step. A run in which it cannot be found has failed."""
+        noise, failures = np.zeros_like(before), self.running.failures
+        while len(runs := np.delete(np.arange(len(before)), list(failures))):
+            after, spread = self.running.states[runs], np.zeros_like(before[runs, None])
+            try:
+                root = diffusion.rows(before[runs], after, spread, some_runs(interval, runs), [])
+            except RunFailure as failure:
+                why = f"at time {interval.start:.10g}: {self.running.model.last_failure}"
+                failures |= dict.fromkeys(runs[list(failure.causes)].tolist(), why)
+            else:
+                noise[runs] = np.einsum("ri,rij->rj", self._wander[row, runs], root, optimize=False)
+                break
+        return noise

@@ -35,7 +35,8 @@ def stream(
 
     supervisor.set_timeout(timeout)
     loaded = options.load_scenario(scenario, variant, model, names, changes)
-    data, write = loaded.settings.data, RowWriter(sys.stdout, as_json)
+    data = loaded.settings.data
     with Stream(loaded, estimator=estimator, checkpoint=checkpoint) as running:
+        write = RowWriter(sys.stdout, as_json, resumed=running.time is not None)
         for lines in arrivals(sys.stdin.fileno(), data and data.encoding):
             running._feed(lines, write)

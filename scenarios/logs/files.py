@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import io
+import os
 import zlib
 from pathlib import Path
 from typing import IO, cast
@@ -18,7 +19,7 @@ from scenarios.logs.text import read_text
 def read_grid(options: LogOptions, folder: Path) -> Grid:
     if not options.path:
         raise ScenarioError("[data] needs a path to the log.")
-    name, path = options.path, folder / Path(options.path).expanduser()
+    name, path = options.path, folder / os.path.expanduser(options.path)  # noqa: PTH111
     try:
         with path.open("rb") as file:
             return _read(name, file if file.seekable() else io.BytesIO(file.read()), options)

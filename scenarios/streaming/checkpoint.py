@@ -73,10 +73,10 @@ class Checkpoint:
                 f"{path} is damaged, or is no checkpoint of a stream ({error}). {remedy}"
             ) from None
         for key, theirs in checkpoint.identity.items():
-            if identity[key] != theirs:
+            if identity.get(key) != theirs:
                 raise ScenarioError(
                     f"The checkpoint {path} is for another model or scenario: it differs in its "
-                    f"{key} ({theirs}, and here {identity[key]}). {remedy}"
+                    f"{key} ({theirs}, and here {identity.get(key)}). {remedy}"
                 )
         return checkpoint
 
@@ -87,6 +87,9 @@ def identity_of(job: Job, estimator: str) -> dict[str, Any]:
     fixed = settings.parameter_values.items()
     return {
         "model": [fmu.identity for fmu in job.plant.fmus],
+        "names": settings.model.names,
+        "connections": settings.model.connections,
+        "time unit": settings.model.time_unit,
         "parameters": {n: value for n, value in fixed if n not in settings.estimated_parameters},
         "states": list(job.estimated),
         "inputs": list(settings.inputs),

@@ -52,10 +52,14 @@ codecs.register_error("fmukf-western", _western)
 
 
 class RowWriter:
-    """Writes rows as the result file has them, or as JSON lines."""
+    """Writes rows as the result file has them, or as JSON lines.
 
-    def __init__(self, file: TextIO, as_json: bool) -> None:
-        self._file, self._as_json, self._headed = file, as_json, False
+    A stream that is `resumed` adds no second header to a file that it appends to.
+    """
+
+    def __init__(self, file: TextIO, as_json: bool, resumed: bool = False) -> None:
+        self._file, self._as_json = file, as_json
+        self._headed = resumed and file.seekable() and os.fstat(file.fileno()).st_size > 0
         self._csv = csv.writer(file, lineterminator="\n")
 
     def __call__(self, rows: list[Row]) -> None:

@@ -1,9 +1,11 @@
 """A crash, a hang or an interrupt loses no estimates, and leaves no litter."""
 
 import re
+import shlex
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -71,6 +73,62 @@ def test_the_estimates_so_far_are_kept(folder, quirk, words):
     assert read_summary(folder / "out")["status"] == "failed"
     assert not (folder / "out" / "ekf.csv").exists()
     assert len(read_csv(folder / "out" / "ekf.csv.old")["x"]) == 60
+
+
+def test_a_second_failure_keeps_the_last_whole_results(folder):
+    quirky_fmu(folder).replace(folder / "plant.fmu")
+    run(folder / "plant.toml", out=folder / "out")
+    quirky_fmu(folder, "fatal").replace(folder / "plant.fmu")
+    for _ in range(2):
+        with pytest.raises(RuntimeError):
+            run(folder / "plant.toml", out=folder / "out")
+    assert len(read_csv(folder / "out" / "ukf.csv.old")["x"]) == 60
+    assert '"done"' in (folder / "out" / "summary.json.old").read_text()
+
+
+def test_the_temporary_folder_of_a_killed_command_goes_with_the_next(folder):
+    quirky_fmu(folder).replace(folder / "plant.fmu")
+    options = {"cwd": folder, "env": environment(TMPDIR=str(folder / "temporary"))}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*COMMAND, "stream", "plant.toml"], **options, **pipes) as process:
+        print("time,y\n0,1", file=process.stdin, flush=True)
+        process.stdout.readline()
+        (scratch,) = (folder / "temporary").iterdir()
+        subprocess.run([*COMMAND, "run"], **options, capture_output=True)
+        assert scratch.exists()  # it is still in use
+        process.kill()
+        process.stdout.read()
+    subprocess.run([*COMMAND, "run"], **options, capture_output=True)
+    assert not scratch.exists()
+
+
+def test_an_interrupt_during_start_up_shows_no_traceback(folder):
+    with subprocess.Popen(
+        [*COMMAND, "stream", "van-der-pol"],
+        env=environment(TMPDIR=str(folder / "temporary")),
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        while not list(folder.glob("temporary/fmukf-*")) and process.poll() is None:
+            time.sleep(0.005)
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read() == "Stopped.\n"
+    assert process.returncode == 130
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.parametrize(
+    ("redirection", "status", "said"),
+    [("<&- >&-", 0, ""), ("<log.csv >/dev/full", 1, "Error: No space left on device.\n")],
+)
+def test_closed_and_full_streams(folder, redirection, status, said):
+    quirky_fmu(folder).replace(folder / "plant.fmu")
+    line = f"{shlex.join(COMMAND)} stream plant.toml {redirection}"
+    done = subprocess.run(
+        line, shell=True, cwd=folder, env=environment(), capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (status, said)
 
 
 def test_a_stream_has_delivered_every_row_before_the_crash(folder):

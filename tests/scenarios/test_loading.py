@@ -41,7 +41,7 @@ SIMULATED = {"data": None, "inputs.u": {"value": 1}, "simulation": {"step": 0.1,
         ({"measurements.total.column": "Y2"}, '"Y2"'),
         ({"measurements": {}}, "no [measurements]"),
         ({"inputs": {}}, '[inputs] lacks "u"'),
-        ({"inputs.u.value": 1}, "not column and value"),
+        ({"inputs.u": {"column": "u", "value": 1}}, "not column and value"),
         ({"inputs.u": {"table": [[1, 0], [0, 1]]}}, "times increase"),
         ({"estimators.ukf.kind": "ufk"}, 'unknown kind "ufk". Did you mean "ukf"?'),
         ({"estimators.ukf.kind": None}, "needs a kind"),
@@ -102,12 +102,23 @@ def test_an_unreadable_file_gives_its_line(tmp_path, content, message):
         ("parameters.wall.R=0.5", {"parameters": {"wall.R": 0.5}}),
         ("parameters.wall.R.std=0.5", {"parameters": {"wall.R": {"std": 0.5}}}),
         ("parameters.k={std=1}", {"parameters": {"k": {"std": 1}}}),
+        ("parameters.k=.5", {"parameters": {"k": 0.5}}),
+        ("parameters.k=-5.e3", {"parameters": {"k": -5000.0}}),
         ("data.path=my log.csv", {"data": {"path": "my log.csv"}}),
     ],
 )
 def test_set_finds_dotted_names(text, expected):
     document = {"states": {"tank.level": {"std": 1}}}
     assert with_changes(document, dict([parse_change(text)])) == {**document, **expected}
+
+
+def test_a_source_or_a_length_replaces_the_one_before():
+    document = {"inputs": {"u": {"column": "u", "unit": "kW", "disturbance": 1}}}
+    document["simulation"] = {"step": 1, "duration": 9}
+    assert with_changes(document, {"inputs.u.value": 2, "simulation.steps": 3}) == {
+        "inputs": {"u": {"value": 2, "disturbance": 1}},
+        "simulation": {"step": 1, "steps": 3},
+    }
 
 
 def test_a_variant_is_laid_over_the_file(tank):

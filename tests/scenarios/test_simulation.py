@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from scenarios import RunError
+from scenarios import RunError, ScenarioError
 from scenarios.signals import Signal
 from tests.scenarios.support import TANK_A, run
 
@@ -31,6 +31,21 @@ def simulated(tank, changes=(), steps=40, **options):
 def test_signals(signal, expected):
     time = 0.15 * np.arange(4)  # the last is a hair below 0.45
     assert Signal(**signal).sample(time) == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize(("start", "step", "at"), [(-0.9, 0.3, 0), (1.7e9, 1e-3, 1.7e9 + 3e-3)])
+def test_a_step_comes_at_its_row_wherever_time_starts(tank, start, step, at):
+    changes = {"simulation.start": start, "simulation.step": step, "estimators": {}}
+    result = simulated(tank, {**changes, "inputs.u.step": {"at": at, "after": 1}}, steps=4)
+    assert result.table("simulation")["u"].tolist() == [0, 0, 0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    "changes", [{"simulation.duration": 1e300}, {"forecast.horizon": 1e30}], ids=str
+)
+def test_too_many_rows_are_refused(tank, changes):
+    with pytest.raises(ScenarioError, match="more than 100,000,000 steps"):
+        simulated(tank, changes)
 
 
 def test_a_scenario_without_estimators_simulates_a_plant_with_other_parameters(tank):

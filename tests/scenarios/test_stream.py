@@ -12,6 +12,7 @@ import pytest
 
 import scenarios
 from scenarios.streaming.checkpoint import Checkpoint
+from scenarios.streaming.pipes import RowWriter
 from tests.scenarios.support import (
     COMMAND,
     TANK,
@@ -176,3 +177,10 @@ def test_memory_stays_flat(tank):
         finally:
             tracemalloc.stop()
     assert late - early < 8 * 1000  # less than one number for each sample
+
+
+def test_a_resumed_stream_appends_no_second_header(tmp_path):
+    for resumed in (True, True, False):
+        with (tmp_path / "estimates.csv").open("a") as file:
+            RowWriter(file, as_json=False, resumed=resumed)([{"time": 1.0}])
+    assert (tmp_path / "estimates.csv").read_text().split() == ["time", "1.0", "1.0", "time", "1.0"]
