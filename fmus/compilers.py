@@ -35,7 +35,7 @@ class Embedded:
     name = "embedded"
 
     def identity(self) -> list[str]:
-        generator = own_code(Path(__file__).with_name("embedded"))
+        generator = own_code(*map(Path(__file__).with_name, ("embedded", "outline.py")))
         return [self._version(), generator, os.environ.get("CC", "")]
 
     def library_folders(self) -> list[Path]:

@@ -15,6 +15,7 @@ _REFERENCES = {
     b"Directory": re.compile(rb'Directory\s*=\s*"([^"\n]+)"'),
     b"#include": re.compile(rb'#include\s*\\"([^"\n]+)\\"'),
 }
+_NATIVE = {".a", ".c", ".dll", ".dylib", ".h", ".lib", ".o", ".so"}
 _LARGE = 1 << 16
 
 
@@ -73,8 +74,11 @@ def _references(content: bytes, file: Path, roots: Sequence[Path]) -> Iterator[P
     for marker, pattern in _REFERENCES.items():
         for found in pattern.findall(content) if marker in content else ():
             for path in _resolve(unquote(found.decode(errors="replace")), file, roots):
-                if marker == b"Directory" or path.is_file():
+                if path.is_file():
                     yield path
+                elif marker == b"Directory":  # it may be a system's, or hold results too
+                    near = [*path.glob("*"), *path.glob("*/*")]
+                    yield from (each for each in near if each.suffix in _NATIVE and each.is_file())
 
 
 def _resolve(uri: str, file: Path, roots: Sequence[Path]) -> list[Path]:

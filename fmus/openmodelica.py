@@ -15,7 +15,9 @@ from fmus.fingerprint import own_code
 from fmus.source import Source
 
 _STAND_IN = Path(__file__).resolve().with_name("embedded") / "Modelica.mo"
-_NO_DERIVATIVES = re.compile(r"Jacobian|Differentiate\.mo|Derivative of expression|_12jac")
+_NO_DERIVATIVES = re.compile(
+    r"Jacobian|Differentiate\.mo|Derivative of expression|_12jac|status -11"
+)
 _MOST_MESSAGES = 12
 _MESSAGE = re.compile(
     r"^(?:\[(?P<file>.*?):(?P<line>\d+):\d+-\d+:\d+:\w+\] )?"
@@ -78,7 +80,7 @@ class OpenModelica:
     def compile(self, source: Source, libraries: Sequence[Path], fmu: Path) -> Compiled:
         """Build with directional derivatives, or without where omc fails on them.
 
-        It may report that failure and write an FMU all the same, which claims to have them.
+        It may crash on them, or report a failure and still write an FMU that claims them.
         """
         try:
             made = self._attempt(source, libraries, fmu, derivatives=True)

@@ -16,7 +16,10 @@ PROJECT = {
     "P/M.mo": """within P; model M Sub.Part part; Lib.X x;
         parameter String table = loadResource("modelica://P/tables/a%20b.txt"); end M;""",
     "P/Sub/package.mo": "within P; package Sub end Sub;",
-    "P/Sub/Part.mo": 'within P.Sub; function Part external "C"; end Part;',
+    "P/Sub/Part.mo": """within P.Sub; function Part
+        external "C" annotation(IncludeDirectory = "modelica://P"); end Part;""",
+    "P/package.order": "M",
+    "P/c/more.h": "",
     "P/Resources/Include/part.c": "",
     "P/tables/a b.txt": "1",
     "Lib/package.mo": "package Lib end Lib;",

@@ -19,10 +19,10 @@ MISSED = "omc's event indicator is only a sign, and fmpy's solver steps over two
 STALE = "an event that no derivative depends on shows in fmpy one output step late"
 CRASH = "an assert in a function fails in omc's nonlinear solver, and the FMU then segfaults"
 _LATE = """ArrayEvents BouncingBall EdgeAndChange ElseWhen Enumerations EventChain Hysteresis
-    NarrowPulse Roundings TimeEvents"""
+    NarrowPulse Roundings TimeEvents Timer VariableSubscript"""
 FAULTS_OF_OMC = {
     **{(title, "CoSimulation"): LATE for title in _LATE.split()},
-    **{(title, "ModelExchange"): STALE for title in ("IdealDiode", "Reassignment")},
+    **{(title, "ModelExchange"): STALE for title in ("IdealDiode", "Reassignment", "Timer")},
     ("NarrowPulse", "ModelExchange"): MISSED,
     **{("InverseFunction", interface): CRASH for interface in INTERFACES},
 }
