@@ -6,6 +6,7 @@ from pathlib import Path
 from setuptools import Extension, find_packages, setup
 
 PACKAGES = ["cosim", "estimators", "fmus", "scenarios"]
+DATA = ["c", "css", "h", "jinja", "mo", "order", "pyi", "toml", "typed"]
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-fno-math-errno", "-fvisibility=hidden"]
 
 
@@ -28,9 +29,7 @@ setup(
         "fmus.library",
     ],
     package_dir={"fmus.library": "modelica"},
-    package_data={
-        "": [f"**/*.{kind}" for kind in "c css h html jinja mo order pyi toml typed".split()]
-    },
+    package_data={"": [f"**/*.{kind}" for kind in DATA]},
     include_package_data=False,
     ext_modules=[
         extension("cosim._core", "cosim/csrc"),

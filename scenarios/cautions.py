@@ -55,9 +55,9 @@ def _certain_states(record: Record) -> Iterator[str]:
 
 
 def _silent_sensors(record: Record) -> Iterator[str]:
-    empty = np.isnan(record.experiment.samples.measurements).all(axis=0)
-    for name, silent in zip(record.job.settings.measurements, empty, strict=True):
-        if silent:
+    columns = record.experiment.samples.measurements.T
+    for name, values in zip(record.job.settings.measurements, columns, strict=True):
+        if np.isnan(values).all():
             yield f'[measurements] "{name}" has no value in any row.'
 
 

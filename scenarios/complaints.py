@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import typing
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -13,7 +13,7 @@ from scenarios.errors import suggest
 
 def complaints(error: ValidationError, root: type[BaseModel], document: Mapping) -> list[str]:
     """One sentence for each fault: the table, the key, and what to do."""
-    found = {}
+    found: dict[tuple[str | int, ...], str] = {}
     for fault in error.errors():
         path = _keys_in(document, fault["loc"], keep_last=fault["type"] == "missing")
         found.setdefault(tuple(path), _sentence(fault, path, root, document))
@@ -35,14 +35,18 @@ def _keys_in(document: Any, location: Sequence[str | int], keep_last: bool) -> l
     """The part of an error's location that is keys of the file, less pydantic's own labels."""
     path = []
     for position, key in enumerate(location):
-        if (isinstance(document, Mapping) and key in document) or (
-            isinstance(document, list) and isinstance(key, int) and key < len(document)
-        ):
+        if key in _keys_of(document):
             document = document[key]
             path.append(key)
         elif keep_last and position == len(location) - 1:
             path.append(key)
     return path
+
+
+def _keys_of(value: Any) -> Container[Any]:
+    if isinstance(value, list):
+        return range(len(value))
+    return value if isinstance(value, Mapping) else ()
 
 
 def _sentence(fault: Any, path: list, root: type[BaseModel], document: Mapping) -> str:

@@ -96,7 +96,7 @@ def at_means(bench: Bench, names: Sequence[str], samples: Samples, mean: Array) 
     if names:
         model = bench.observer(names)
         inputs = samples.inputs.swapaxes(0, 1) if samples.inputs.ndim == 3 else samples.inputs
-        gone = np.isnan(mean).any(axis=2)
+        gone = np.isnan(mean.sum(axis=2))
         if model.has_memory:
             model.rewind()
         for row in _replay(model, samples.time, inputs, samples.interpolation, mean):
@@ -110,7 +110,7 @@ def _replay(
     model: Loaded, time: Array, inputs: Array, interpolation: Sequence[str], mean: Array
 ) -> Iterator[int]:
     """Each row, while any run has a mean (runs, rows, states), with the model's memory up to it."""
-    alive = ~np.isnan(mean).all(axis=(0, 2))
+    alive = np.count_nonzero(~np.isnan(mean), axis=(0, 2))
     for row, interval in enumerate(intervals(time, inputs, interpolation)):
         if not alive[row]:
             return

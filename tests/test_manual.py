@@ -38,7 +38,7 @@ def test_the_readmes_python_finds_the_unmeasured_element(clone):
     assert (clone / "results" / "boiler" / "report.html").exists()
 
 
-@pytest.mark.parametrize("page", ["python.md", "streaming.md", "estimators.md"])
+@pytest.mark.parametrize("page", ["python.md", "streaming.md", "estimators.md", "building.md"])
 def test_the_python_examples_run(clone, page, capsys):
     run_examples(f"docs/{page}")
     printed = capsys.readouterr().out

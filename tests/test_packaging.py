@@ -33,7 +33,7 @@ def test_a_wheel_built_from_the_source_archive_runs_in_an_empty_folder(tmp_path)
         wheel.extractall(site)
 
     empty.mkdir()
-    script = "import cosim, estimators._kernels; from scenarios.cli import main; print(cosim.__file__); main()"
+    script = "import estimators._kernels as k, scenarios.cli as cli; print(k.__file__); cli.main()"
     done = subprocess.run(
         [sys.executable, "-c", script, "run", "van-der-pol"],
         cwd=empty,

@@ -13,7 +13,7 @@ from scenarios.progress import Progress, silent
 from scenarios.report.gallery import Gallery
 from scenarios.report.page import Cell, Section, Table, number, write_page
 from scenarios.reproduction import kandepu, processes, reactions, romanenko, transforms, unbehauen
-from scenarios.reproduction.claims import RULES, Claim
+from scenarios.reproduction.claims import RULES, Claim, Verdict
 from scenarios.reproduction.lab import Finding, Lab
 from scenarios.versions import versions
 
@@ -33,7 +33,11 @@ STUDIES: dict[str, Callable[[Lab], Finding]] = {
     "sofc-gt": processes.sofc_gt,
     "ekf-stability": unbehauen.ekf_stability,
 }
-VERDICTS = {"reproduces": "ok", "does not reproduce": "alarm", "cannot be compared": ""}
+VERDICTS: dict[Verdict, str] = {
+    "reproduces": "ok",
+    "does not reproduce": "alarm",
+    "cannot be compared": "",
+}
 _HEADER = ("Figure", "Published", "Ours", "Verdict", "Why")
 
 

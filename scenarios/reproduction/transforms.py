@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ _START = np.array([8.8e-4, 5.4e-4, 6.8e-4])
 _LAST_DIGIT = 1e-8  # of x2 and x3 in POINT_26
 _PAPER_SAMPLES = 1_000_000
 _VARIANCES = np.geomspace(2e-11, 2e-9, 13)
-_PENS = {
+_PENS: dict[str, dict[str, Any]] = {
     "exact": {"color": INK, "linestyle": "--"},
     "linearised": {"color": colour(1)},
     "unscented": {"color": colour(0)},
