@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Option
 
 from scenarios.cli import options, supervisor
+from scenarios.errors import ScenarioError
 
 
 def stream(
@@ -38,5 +39,7 @@ def stream(
     data = loaded.settings.data
     with Stream(loaded, estimator=estimator, checkpoint=checkpoint) as running:
         write = RowWriter(sys.stdout, as_json, resumed=running.time is not None)
-        for lines in arrivals(sys.stdin.fileno(), data and data.encoding):
+        for lines in arrivals(sys.stdin.fileno(), data.encoding if data else None):
             running._feed(lines, write)
+        if running.time is None and running._skipped:
+            raise ScenarioError("None of the rows on standard input could be used.")

@@ -69,6 +69,7 @@ class RowReader:
         self._headings: list[Row] = []
         self._columns: list[Column] = []
         self._uses: list[tuple[int, float, float]] = []  # column, factor, offset of each channel
+        self._time_units: dict[str, str | None] = {}
         self._time_indices: list[int] | None = None  # known once a row has been read
 
     def save(self) -> dict[str, Any]:
@@ -142,7 +143,12 @@ class RowReader:
         self._separator = separator
         self._headings.append((self.line, cells))
         self._columns = named_columns(self._headings, 0)
-        self._match(strict=True)
+        try:
+            self._match(strict=True)
+        except ScenarioError as error:
+            if len(self._headings) == 1 and not any(self._is_wanted(cell) for cell in cells):
+                error.add_note("If titles come before the header, set [data] header to its line.")
+            raise
         return True
 
     def _is_units(self, cells: list[str]) -> bool:
@@ -151,7 +157,7 @@ class RowReader:
 
     def _match(self, strict: bool) -> None:
         """Find each channel's column. JSON records may name one only later: until then it is -1."""
-        self._uses, self.notes = [], []
+        self._uses, self.notes, self._time_units = [], [], {}
         if strict and self.options.time is not None:
             locate(self.options.time, self._columns, self.name, "[data] time =")
         for channel in self.channels:
@@ -214,7 +220,9 @@ class RowReader:
                 return self._clock.next_step(), None
             if self._clock.takes_as_stamp(text := bare(str(cell))):
                 return self._clock.from_stamp(text, column), text
-            unit = time_unit_of(column, self.options)
+            if column.header not in self._time_units:
+                self._time_units[column.header] = time_unit_of(column, self.options)
+            unit = self._time_units[column.header]
             return self._clock.from_number(self._number(cell, column), unit, column.header), None
         except ScenarioError:
             raise

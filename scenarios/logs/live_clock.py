@@ -103,7 +103,8 @@ class LiveClock:
             raise ValueError(f"is not like those before, which are {self.past.kind}.")
         time = in_model_time(value, unit, self.model_unit, "[data]")
         if self.past.time is not None and time < self.past.time:
-            raise ValueError("is earlier than that of the row before.")
+            late = f"{self.past.time - time:g} {self.model_unit}"
+            raise ValueError(f"is {late} earlier than that of the row before.")
         self.past.time, self.past.kind = time, kind
         return time
 

@@ -25,9 +25,9 @@ FORMAT = 1
 class Checkpoint:
     """All that a stream needs to go on.
 
-    `first` is the time and the inputs at which the model was initialised. `latest` identifies the
-    rows that share the last time, and `pending` holds, by row, the estimates that may not have
-    reached their reader; both serve to recognise rows that are sent again after a restart.
+    `first` is the time and the inputs at which the model was initialised. `opening` identifies
+    that row, `latest` the rows that share the last time, and `pending` holds, by row, the estimates
+    that may not have reached their reader; these serve to recognise rows that are sent again.
     """
 
     identity: dict[str, Any]
@@ -36,6 +36,7 @@ class Checkpoint:
     reader: dict[str, Any]
     track: dict[str, Any]
     soft_sensors: dict[str, Any]
+    opening: str = ""
     latest: list[str] = field(default_factory=list)
     pending: list[tuple[str, dict[str, Any]]] = field(default_factory=list)
 
@@ -51,6 +52,8 @@ class Checkpoint:
     @classmethod
     def load(cls, path: Path, identity: Mapping[str, Any]) -> Checkpoint | None:
         """The checkpoint, or None if there is none yet. One that does not fit is refused."""
+        if path.is_dir():
+            raise ScenarioError(f"The checkpoint needs the name of a file, and {path} is a folder.")
         for draft in path.parent.glob(f".{escape(path.name)}.*.tmp"):
             draft.unlink(missing_ok=True)  # left by a stream that was killed
         if not path.exists():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import os
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -18,6 +18,7 @@ from scenarios.logs import RowError, RowReader, Sample
 from scenarios.schema import Data
 from scenarios.streaming.checkpoint import Checkpoint, digest, identity_of
 from scenarios.streaming.live_filter import LiveFilter, Row, as_samples
+from scenarios.streaming.replay import Replay
 
 Entry = str | Mapping[str, Any]
 Deliver = Callable[[list[Row]], None]
@@ -62,28 +63,23 @@ class Stream:
         if self._path and not self._path.absolute().parent.is_dir():
             raise ScenarioError(f"The folder of the checkpoint {self._path} does not exist.")
         saved = Checkpoint.load(self._path, self._identity) if self._path else None
-        data = job.settings.data or Data()
-        self._reader = RowReader(
-            data,
-            channels(job),
-            model_time_unit=job.settings.model.time_unit,
-            saved=saved.reader if saved else None,
-        )
+        self._reader = _reader(job, saved.reader if saved else None)
+        self._fresh_reader = _reader(job, None)
         self._filter: LiveFilter | None = None
         self._failure: BaseException | None = None
         self._notes: list[str] = []
+        self._opening = saved.opening if saved else ""
         self._latest: deque[str] = deque(saved.latest if saved else (), maxlen=_BLOCK)
-        # Until a new row comes, rows may be old ones sent again. Without a time, none is known.
-        self._catching_up = saved is not None and not data.step
-        self._seen = Counter(self._latest)
-        self._pending = deque(saved.pending if saved else ())
-        self._replayed = 0
+        self._replay: Replay | None = None  # until a new row comes, rows may be old ones
+        self._skipped = 0
         if saved:
             self._resume(saved)
 
     def _resume(self, saved: Checkpoint) -> None:
         self._filter = LiveFilter(self._job, self._estimator, saved.first)
         self._filter.resume(saved)
+        if self.time is not None and not self._reader.options.step:  # rows need a time to be known
+            self._replay = Replay(saved, self.time)
         if saved.tuning != self._tuning:
             _log.warning("The scenario's tuning has changed. It applies from the checkpoint on.")
 
@@ -100,7 +96,7 @@ class Stream:
         diverges; the checkpoint then stays at the last sound sample.
         """
         rows: list[Row] = []
-        self._feed([dict(sample)], rows.extend)
+        self._feed([{str(name): value for name, value in sample.items()}], rows.extend)
         return rows[0] if rows else None
 
     def _feed(self, entries: Iterable[Entry], deliver: Deliver) -> None:
@@ -124,40 +120,31 @@ class Stream:
         self._estimate(block, deliver)
 
     def _read(self, entry: Entry, deliver: Deliver) -> _Read | None:
-        key = digest(str(entry).strip())[:20] if self._path else ""
-        if self._catching_up and self._sent_again(key, deliver):
-            self._reader.line += 1
-            return None
+        key, reader = digest(str(entry).strip())[:20] if self._path else "", self._reader
+        if self._replay:
+            old = self._replay.precedes(key, lambda: _sample(self._fresh_reader, entry))
+            if self._replay.holds(key, deliver) or old:
+                reader.line += 1
+                self._skipped += 1
+                return None
         try:
-            reader = self._reader
-            sample = reader.read(entry) if isinstance(entry, str) else reader.read_record(entry)
+            sample = _sample(reader, entry)
         except RowError as error:
-            self._replayed += self._catching_up
-            if self._replayed <= 1 or not self._catching_up:
-                why = " (Catching up with the checkpoint.)" * self._catching_up
+            if not (self._replay and self._skipped):
+                why = " (Catching up with the checkpoint.)" if self._replay else ""
                 _log.warning("Skipped: %s%s", error, why)
+            self._skipped += 1
             return None
         if sample is None:
             return None
-        if self._catching_up and self._replayed > 1:
-            _log.warning("Skipped %d rows in all, up to where the checkpoint ends.", self._replayed)
-        self._catching_up = False
+        if self._replay and self._skipped > 1:
+            _log.warning("Skipped %d rows in all, up to where the checkpoint ends.", self._skipped)
+        self._replay, self._opening = None, self._opening or key
         if reader.notes != self._notes:
             for note in (note for note in reader.notes if note not in self._notes):
                 _log.warning("Note: %s", note)
             self._notes = list(reader.notes)
         return _Read(key, sample, reader.save() if self._path else {})
-
-    def _sent_again(self, key: str, deliver: Deliver) -> bool:
-        """Whether the checkpoint already holds this row. Repeats an estimate that may be lost."""
-        if key in (known for known, _ in self._pending):
-            while (front := self._pending.popleft())[0] != key:
-                self._seen[front[0]] -= 1
-            deliver([front[1]])
-        elif self._seen[key] <= 0:
-            return False
-        self._seen[key] -= 1
-        return True
 
     def _estimate(self, block: list[_Read], deliver: Deliver) -> None:
         """Save before delivering, so that no row whose estimate went out is ever needed again."""
@@ -195,6 +182,7 @@ class Stream:
             self._identity,
             self._tuning,
             reader=block[-1].reader,
+            opening=self._opening,
             latest=list(self._latest),
             pending=[(read.key, row) for read, row in zip(block, rows, strict=True)],
             **live.saved(),
@@ -213,6 +201,15 @@ class Stream:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _reader(job: Job, saved: Mapping[str, Any] | None) -> RowReader:
+    data, unit = job.settings.data or Data(), job.settings.model.time_unit
+    return RowReader(data, channels(job), model_time_unit=unit, saved=saved)
+
+
+def _sample(reader: RowReader, entry: Entry) -> Sample | None:
+    return reader.read(entry) if isinstance(entry, str) else reader.read_record(entry)
 
 
 def _choose(job: Job, name: str | None) -> str:

@@ -184,3 +184,32 @@ def test_a_resumed_stream_appends_no_second_header(tmp_path):
         with (tmp_path / "estimates.csv").open("a") as file:
             RowWriter(file, as_json=False, resumed=resumed)([{"time": 1.0}])
     assert (tmp_path / "estimates.csv").read_text().split() == ["time", "1.0", "1.0", "time", "1.0"]
+
+
+def test_a_stream_that_can_use_no_row_exits_with_2(tank, tmp_path):
+    done = fmukf("stream", tank[0], cwd=tmp_path, stdin='{"time": 0, "v": 1, "y": 1}\n')
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "None of the rows" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("stamps", "zone"),
+    [
+        ([f"{hour % 24:02}:00:00" for hour in range(0, 24, 4)], None),
+        (
+            [f"2024-10-27 {t}" for t in ("01:50", "02:20", "02:50", "02:10", "02:15", "03:00")],
+            "CET",
+        ),
+    ],
+    ids=["times of day", "the hour that occurs twice"],
+)
+def test_a_replayed_row_is_placed_by_the_rows_before_it(tank, tmp_path, stamps, zone):
+    def estimates(rows, checkpoint):
+        with scenarios.Stream(scenario, checkpoint=tmp_path / checkpoint) as stream:
+            return [row for row in map(stream.step, rows) if row]
+
+    scenario = scenarios.load(tank[0], changes={"data.timezone": zone, "model.time_unit": "h"})
+    rows = [{"time": stamp, "u": 1.0, "y": 2.0} for stamp in stamps]
+    whole = estimates(rows, "whole")
+    assert len(whole) == 6
+    assert estimates(rows[:5], "parts") + estimates(rows, "parts") == whole
