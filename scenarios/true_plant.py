@@ -227,6 +227,7 @@ class Trial:
                 why = f"at time {interval.start:.10g}: {self.running.model.last_failure}"
                 failures |= dict.fromkeys(runs[list(failure.causes)].tolist(), why)
             else:
+                root = algebra.triangularise(root)[0]  # unique: round-off reorders no pivots
                 noise[runs] = np.einsum("ri,rij->rj", self._wander[row, runs], root, optimize=False)
                 break
         return noise
