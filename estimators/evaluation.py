@@ -136,7 +136,8 @@ class Evaluator:
                     self.names[index],
                     f"the model cannot be {verb} {'' if failed[run, 0] else 'points around '}"
                     f"the estimate, where {self.names[index]} = {points[run, 0, index]:.6g}. "
-                    f"Bounds or a narrower prior may keep it in the model's range.{said}",
+                    f"Bounds, with a margin if it is at one, or a narrower prior may keep it in "
+                    f"the model's range.{said}",
                 )
             raise RunFailure(causes)
         repairs.append(("retried_points", (reach != 1).sum(axis=1)))

@@ -14,6 +14,8 @@ from scenarios import uncertainty
 from scenarios.job import Job
 from scenarios.plant import Loaded
 
+_MARGIN = 1e-3  # of a parameter's start; much less makes the model needlessly stiff
+
 
 class Bench:
     """Loads the estimators' model at the first row's time and inputs. Close it when done."""
@@ -21,6 +23,7 @@ class Bench:
     def __init__(self, job: Job, time: float, inputs: Sequence[float] | Array) -> None:
         self.job, self._time, self._inputs = job, float(time), np.array(inputs, dtype=float)
         self._observers: dict[tuple[str, ...], Loaded] = {}
+        self.notes: list[str] = []
         with ExitStack() as self._models:
             self.model = self._open(list(job.settings.measurements))
             self.prior = self._prior()
@@ -61,7 +64,9 @@ class Bench:
         return self._observers[key]
 
     def _open(self, outputs: Sequence[str]) -> Loaded:
-        return self._models.enter_context(self.job.open(outputs, self._time, self._inputs.tolist()))
+        model = self.job.open(outputs, self._time, self._inputs.tolist())
+        self._models.callback(model.close)
+        return model
 
     def _prior(self) -> Gaussian:
         entries = self.job.estimated
@@ -79,8 +84,8 @@ class Bench:
 
     def _constraints(self) -> Constraints | None:
         entries, tables = self.job.estimated, self.job.settings.constraints
-        lower = np.array([entry.min + entry.margin for entry in entries.values()])
-        upper = np.array([entry.max - entry.margin for entry in entries.values()])
+        lower = np.array([e.min + self._margin(name, e.min) for name, e in entries.items()])
+        upper = np.array([e.max - self._margin(name, e.max) for name, e in entries.items()])
         if not tables and not np.isfinite([lower, upper]).any():
             return None
         limits, fixed = [], []
@@ -103,6 +108,24 @@ class Bench:
             equalities=stacked(fixed),
             nonlinear=self._nonlinear(),
         )
+
+    def _margin(self, name: str, bound: float) -> float:
+        """As given; or a little, for a parameter bounded by 0 that the model divides by."""
+        job, model = self.job, self.model
+        entry, index = job.estimated[name], list(job.estimated).index(name)
+        if bound != 0 or name in job.states or "margin" in entry.model_fields_set:
+            return entry.margin
+        points = np.tile(self.prior.mean, (1, 2, 1))
+        points[0, 1, index] = 0.0
+        evaluate = model.derivatives if model.has_derivatives else model.observe
+        at_start, at_zero = evaluate(points, self._time, self._inputs).failed[0]
+        if at_start or not at_zero:
+            return 0.0
+        margin = _MARGIN * abs(self.prior.mean[index])
+        self.notes.append(
+            f'The model cannot be evaluated at "{name}" = 0, so that bound has margin = {margin:g}.'
+        )
+        return margin
 
     def _nonlinear(self) -> Callable[[Array], Array] | None:
         """g(x) = variable - equals, for variables that depend on the states alone."""

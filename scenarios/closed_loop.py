@@ -66,7 +66,7 @@ class Loop:
         ]
         self._fed = {
             slot: fed.index(
-                ("estimate", e.estimate) if e.estimate else ("measurement", e.measurement)
+                ("estimate", e.estimate) if e.estimate else ("measurement", str(e.measurement))
             )
             for slot, e in entries
             if slot not in self._signals

@@ -84,17 +84,18 @@ class Journal:
                 path.unlink()
             elif path.is_file():
                 path.replace(old)
-        file, until = f"{self._estimator}.csv", ""
+        file, until, place = f"{self._estimator}.csv", "", self._out
         if file in self._unwritten:
             table = self._table[~np.isnan(self._table).any(axis=1)]
             table[:, 2::2] = np.sqrt(table[:, 2::2])
             until = f", up to time {table[-1, 0]:.10g}," if len(table) else ""
             names = [column for name in self._names for column in headers(name)]
-            write_csv(self._out / file, dict(zip(["time", *names], table.T, strict=True)))
+            place = self._out / file
+            write_csv(place, dict(zip(["time", *names], table.T, strict=True)))
         summary = {"format": 1, "status": "failed", "error": why, "estimators": {}}
         write_json(self._out / "summary.json", summary)
         self.finish()
-        return f"The estimates so far{until} are kept in {self._out / file}."
+        return f"The estimates so far{until} are kept in {place}."
 
     def _failed_before(self) -> bool:
         try:

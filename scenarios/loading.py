@@ -175,7 +175,7 @@ def read_text(file: Path) -> str:
 
 def _find(name: str) -> Path:
     bundled = bundled_scenarios()
-    if Path(name).is_file():
+    if Path(name).is_file() or Path(name).is_fifo():
         return Path(name)
     if name in bundled:
         return bundled[name]
@@ -193,13 +193,17 @@ def _parse(file: Path) -> Document:
     if file.suffix.lower() in (".mo", ".fmu"):
         raise _fault(file, [f"this is a model. `fmukf init {file}` writes a scenario for it."])
     try:
-        document = tomllib.loads(read_text(file))
+        text = read_text(file)
+        return tomllib.loads(text)
     except OSError as error:
         raise _fault(file, [f"cannot be read: {error.strerror}."]) from None
     except tomllib.TOMLDecodeError as error:
         hint = " Write paths with / or in single quotes." if "\\" in str(error) else ""
-        raise _fault(file, [f"not valid TOML: {error}.{hint}"]) from None
-    return document
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:200] if place else ""
+        shown = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
+        problem = f"not valid TOML: {error}.{hint}\n  {shown}"
+        raise _fault(file, [problem.rstrip()]) from None
 
 
 def _checked(document: Document, folder: Path, file: Path | None) -> Scenario:
@@ -208,7 +212,9 @@ def _checked(document: Document, folder: Path, file: Path | None) -> Scenario:
         raise _fault(file, [f"the first line should be: format = {FORMAT}"])
     if number != FORMAT or isinstance(number, bool):
         problem = f"format = {number!r}, but this release reads format {FORMAT}."
-        raise _fault(file, [f"{problem} A newer file needs a newer fmukf."])
+        newer = isinstance(number, int) and number > FORMAT
+        remedy = "A newer file needs a newer fmukf." if newer else f"Write: format = {FORMAT}"
+        raise _fault(file, [f"{problem} {remedy}"])
     tables = {key: value for key, value in document.items() if key != "variants"}
     try:
         return Scenario(Settings.model_validate(tables), document, folder, file)
@@ -238,7 +244,7 @@ def _swap_model(document: Document, model: str) -> None:
     if not isinstance(table, dict):
         return  # the schema reports it
     path = Path(model)
-    if not path.is_dir() and not _declares(path, table.get("name")):
+    if not _declares(path, table.get("name")):
         table.pop("name", None)
     for key in OF_SEVERAL:
         table.pop(key, None)
@@ -246,11 +252,12 @@ def _swap_model(document: Document, model: str) -> None:
 
 
 def _declares(path: Path, name: Any) -> bool:
-    """Whether a Modelica file mentions the class that the scenario names."""
-    if not (isinstance(name, str) and path.suffix == ".mo" and path.is_file()):
+    """Whether a Modelica file or package mentions the class that the scenario names."""
+    if not isinstance(name, str):
         return False
-    words = re.findall(r"\w+", path.read_text(encoding="utf-8", errors="replace"))
-    return all(part in words for part in name.split("."))
+    files = path.rglob("*.mo") if (path / "package.mo").is_file() else [path]
+    texts = (f.read_text("utf-8", "replace") for f in files if f.suffix == ".mo" and f.is_file())
+    return set(name.split(".")) <= {word for text in texts for word in re.findall(r"\w+", text)}
 
 
 def _plain(value: Any) -> Any:

@@ -191,6 +191,7 @@ def _correlations(settings: Settings, estimated: Collection[str]) -> Faults:
     state = estimated, "estimated"
     sensor = settings.measurements, "measured"
     shaken = settings.disturbances, "given a disturbance"
+    sides: dict[str, tuple[tuple[Collection[str], str], ...]]
     sides = {"measurement": (sensor, sensor), "disturbance": (shaken, shaken)}
     sides["noise_measurement"] = state, sensor
     for key, pairs in settings.correlations:

@@ -115,7 +115,9 @@ class Runner:
             study.tallies[name] = Tally.of(scores, filtered, range(run, run + 1))
         found = {name: outcome.filtered.estimates for name, outcome in outcomes.items()}
         findings = diagnose(bench, experiment, found)
-        return Record(job, experiment, outcomes, study, run, {}, findings=findings)
+        return Record(
+            job, experiment, outcomes, study, run, {}, notes=bench.notes, findings=findings
+        )
 
     def _on_row(self, task: str, experiment: Experiment, journal: Journal | None) -> OnRow:
         rows, progress = len(experiment.time), self._progress
@@ -156,7 +158,11 @@ class Runner:
             if report:
                 from scenarios.report import write_report
 
-                write_report(record, summary, out, self._progress)
+                try:
+                    write_report(record, summary, out, self._progress)
+                except BaseException as error:
+                    error.add_note(f"The results in {out} are whole, apart from the report.")
+                    raise
             elif any(out.glob("report-*.png")):
                 from scenarios.report.gallery import remove_figures
 
@@ -180,4 +186,5 @@ def _with_model(record: Record, model: Loaded, others: list[str]) -> Record:
     }
     built = [warning for fmu in record.job.fmus if fmu.build for warning in fmu.build.warnings]
     warnings = list(dict.fromkeys([*model.warnings, *others, *built]))
-    return replace(record, model=driven, warnings=warnings, notes=list(record.experiment.notes))
+    notes = [*record.experiment.notes, *record.notes]
+    return replace(record, model=driven, warnings=warnings, notes=notes)

@@ -13,6 +13,7 @@ from scenarios.bench import Bench
 from scenarios.closed_loop import Loop, open_controller
 from scenarios.experiment import Experiment, inputs_at
 from scenarios.job import Job
+from scenarios.plant import Loaded
 from scenarios.progress import Progress, silent
 from scenarios.running import intervals
 from scenarios.signals import reached
@@ -31,10 +32,10 @@ class Simulator:
         with ExitStack() as self._loaded:
             self.plant = TruePlant(job, self.table, self._inputs[0])
             self._loaded.enter_context(self.plant.model)
-            self._controller = None
+            self._controller: Loaded | None = None
             if self.table.controller:
-                controller = open_controller(self.bench, self.table.controller, self.time)
-                self._controller = self._loaded.enter_context(controller)
+                self._controller = open_controller(self.bench, self.table.controller, self.time)
+                self._loaded.callback(self._controller.close)
             self._loaded = self._loaded.pop_all()
 
     def __enter__(self) -> Self:

@@ -54,7 +54,7 @@ class Exchange:
         if stale:
             loop = self._check_loop(np.flatnonzero(moving.any(axis=(0, 1))))
             self.signals[moving] = guess[moving]
-            unsolved = self._newton(moving.any(axis=2))
+            unsolved = self._newton(np.asarray(moving.any(axis=2)))
             if unsolved.any():
                 self.trouble = f"The algebraic loop through {loop} has no single solution nearby."
         for member, values in self.outputs.items():

@@ -109,5 +109,6 @@ class History:
     def _holds(self, state: Array, interval: Interval) -> bool:
         if self._walked is None:
             return False
-        pairs = zip((state, *interval), (self._walked[0], *self._walked[1]), strict=True)
-        return all(np.array_equal(ours, theirs) for ours, theirs in pairs)
+        walked, step = self._walked
+        ours, theirs = (state, *interval[2:]), (walked, *step[2:])
+        return interval[:2] == step[:2] and all(map(np.array_equal, ours, theirs))

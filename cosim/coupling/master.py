@@ -14,9 +14,10 @@ from cosim.coupling.member import Member
 from estimators.model import Array, Batch, Interval, Mask
 
 SCHEMES = ("gauss-seidel", "jacobi")
+_MOST_STEPS = 1_000_000  # of one part in one interval
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=16)
 def _timetable(counts: tuple[int, ...]) -> list[tuple[float, dict[int, float]]]:
     """The fractions of an interval at which some part begins a step, and where each such ends."""
     table: dict[Fraction, dict[int, float]] = {}
@@ -57,6 +58,9 @@ class Master:
             max(1, math.ceil((end - start) / (member.step or math.inf) - 1e-9))
             for member in self.members
         )
+        if max(counts) > _MOST_STEPS:
+            self.trouble = f"An interval of {end - start:g} takes over a million coupling steps."
+            return Batch(np.full_like(points, np.nan), np.ones(points.shape[:2], dtype=bool))
 
         def at(fraction: float) -> tuple[float, Array]:
             return end if fraction == 1 else start + fraction * (end - start), first + fraction * (

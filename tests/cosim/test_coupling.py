@@ -239,3 +239,9 @@ def test_restored_memory_reaches_as_far_back_as_an_estimator_has_looked(fmu):
         assert expected[0] < 1 < expected[1]  # the relay is off at one start, and on at the next
         resumed.load_memory(model.save_memory())
         assert [resumed.propagate(cloud, step).values.item() for step in steps[3:]] == expected
+
+
+def test_an_interval_of_endless_steps_fails_at_once(fmu):
+    with CoupledModel({"a": Part(fmu("Lag"))}, {"a.u": "a.y"}, step=0.05) as model:
+        assert model.propagate(np.ones((1, 1, 1)), Interval(0, 1e9, NONE, NONE)).failed.all()
+        assert "a million coupling steps" in model.last_failure

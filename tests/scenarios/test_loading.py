@@ -85,6 +85,8 @@ def test_files_as_windows_saves_them(tank, encoding):
     ("content", "message"),
     [
         (b"format = 1\n[model\n", "not valid TOML.*line 2"),
+        ("format =\xa01".encode(), r"line 1.*\n  format =\\xa01"),
+        (b"format = '1'", "Write: format = 1"),
         (b"format = 1\n# \xb0C", "line 2 is not UTF-8"),
     ],
 )
@@ -119,6 +121,14 @@ def test_a_source_or_a_length_replaces_the_one_before():
         "inputs": {"u": {"value": 2, "disturbance": 1}},
         "simulation": {"step": 1, "steps": 3},
     }
+
+
+@pytest.mark.parametrize(("inside", "name"), [("Tank", "Tank"), ("Vessel", None)])
+def test_a_swapped_package_keeps_the_class_name_only_if_it_has_it(tmp_path, inside, name):
+    (tmp_path / "package.mo").write_text("package Plants end Plants;")
+    (tmp_path / f"{inside}.mo").write_text(f"within Plants; model {inside} end {inside};")
+    scenario = scenarios.load({"model": {"path": "Tank.mo", "name": "Tank"}}, model=tmp_path)
+    assert scenario.settings.model.name == name
 
 
 def test_a_variant_is_laid_over_the_file(tank):

@@ -8,6 +8,7 @@ import pytest
 from scenarios import ScenarioError
 from tests.cosim.quirky import quirky_fmu
 from tests.scenarios.support import run
+from tests.support import gemseo_fmu
 
 MODELS = """
 package Rooms
@@ -105,6 +106,29 @@ def test_a_true_plant_with_hidden_states_runs_without_process_noise(tmp_path):
     quiet = run(scenario, {"simulation.states.x.noise": 0})
     np.testing.assert_allclose(*(r.table("simulation")["x"] for r in (result, quiet)), atol=1e-3)
     assert any("it has no process noise" in line for line in result.summary["warnings"])
+
+
+def test_the_same_seed_gives_the_same_diffusion_on_every_route():
+    scenario = {
+        "model": {"path": str(gemseo_fmu("MassSpringSystem"))},
+        "simulation": {"step": 0.1, "steps": 6},
+        "states": {name: {"diffusion": 0.01} for name in ("x1", "v1", "x2", "v2")},
+    }
+    tables = (run(scenario, {"model.route": r}).table("simulation") for r in ("auto", "reset"))
+    np.testing.assert_allclose(*tables, atol=1e-5)
+
+
+def test_a_bound_of_zero_keeps_off_a_divisor(tmp_path):
+    scenario = quirky(quirky_fmu(tmp_path))  # its stiffness is k / m
+    scenario["simulation"]["parameters"] = {"m": 0.2}
+    scenario["parameters"] = {n: {"start": 2, "std": 9, "min": 0} for n in ("m", "idle")}
+    result = run(scenario)
+    assert result.summary["status"] == "done"
+    assert result.table("ekf")["m"].min() == pytest.approx(0.002)
+    assert result.summary["notes"] == [
+        'The model cannot be evaluated at "m" = 0, so that bound has margin = 0.002.'
+    ]
+    assert run(scenario, {"parameters.m.margin": 0}).summary["status"] == "diverged"
 
 
 def test_a_true_plant_that_fails_voids_only_its_run_with_diffusion_too(tmp_path):
