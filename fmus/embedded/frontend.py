@@ -17,6 +17,7 @@ import rumoca
 
 from fmus import outline
 from fmus.embedded import (
+    callees,
     carried,
     complaints,
     detours,
@@ -113,6 +114,7 @@ class _Job:
             self.texts = {
                 copy: respelling.with_current_unit_names(text) for copy, text in self.texts.items()
             }
+        self.texts = callees.with_full_names(self.texts)
         self.pins: pinning.Pins = {}
         self.complained_of: set[str] | None = None
         self.counted = True
@@ -135,6 +137,7 @@ class _Job:
             structural |= frozen
             flat = self._accepted()
         packages.refuse_doubtful(flat.files, model)
+        callees.separate(flat.tree, flat.files, self.texts, self._tree_of, model)
         if records.are_handed_down(flat.tree, self.texts.values()):
             self.texts = {copy: records.with_tracers(text) for copy, text in self.texts.items()}
             records.bind(
@@ -146,6 +149,16 @@ class _Job:
     def write(self, change: Callable[[str], str]) -> None:
         for copy, text in self.texts.items():
             copy.write_text(change(text), encoding="utf-8")
+
+    def _tree_of(self, texts: dict[Path, str]) -> dict[str, Any] | None:
+        """The flat model of other texts, if rumoca accepts them."""
+        own, self.texts = self.texts, texts
+        try:
+            return self._accepted().tree
+        except (rumoca.RumocaError, carried.MangledError):
+            return None
+        finally:
+            self.texts = own
 
     def _accepted(self) -> Flat:
         """Try ever more detours, for as long as only rumoca's last step refuses."""
