@@ -98,6 +98,7 @@ def cores(rounds: int) -> str:
     for study in "van-der-pol --runs 24000", "sofc-gt --runs 24":
         command = (*FMUKF, "run", *study.split(), "--no-report", "--workers")
         with _scratch() as folder:
+            run(folder, *command, "1", "--runs", "1")  # builds the FMU
             timers = {count: partial(_wall, folder, *command, count) for count in "12"}
             one, two = best_of(1, timers).values()
         rows.append([f"`fmukf run {study}`", duration(one), duration(two), figure(one / two)])

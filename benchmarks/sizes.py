@@ -3,33 +3,31 @@
 from __future__ import annotations
 
 from contextlib import closing
+from operator import itemgetter
 
 from benchmarks import cases
 from benchmarks.floor import Floor, Recorder
 from benchmarks.steps import estimate
-from benchmarks.timing import best_of, cpu_timer, duration, figure, table
+from benchmarks.timing import cpu_timer, duration, figure, table
 from estimators import UKF, Model
 
 
-def _recorded(model: Model, case: cases.Case) -> Recorder:
-    estimate(UKF, record := Recorder(model), case)
-    return record
+def _recorded(model: Model, case: cases.Case) -> tuple[float, Recorder]:
+    record = Recorder(model)
+    return cpu_timer(lambda: estimate(UKF, record, case))(), record
 
 
 def _row(states: int, rows: int, rounds: int) -> list[str]:
     case = cases.rod(states, rows)
     with case.model() as model:
-        record = _recorded(model, case)
-        with closing(Floor(case, record)) as floor:
-            whole = cpu_timer(lambda: estimate(UKF, model, case))
-            timers = {"whole": whole, "model": lambda: _recorded(model, case).seconds}
-            times = best_of(rounds, timers | {"FMU": floor.seconds})
-    parts = times["FMU"], times["model"] - times["FMU"], times["whole"] - times["model"]
+        whole, record = min((_recorded(model, case) for _ in range(rounds)), key=itemgetter(0))
+    with closing(Floor(case, record)) as floor:
+        bare = min(floor.seconds() for _ in range(rounds))
     return [
         str(states),
-        duration(times["whole"] / rows),
+        duration(whole / rows),
         figure(record.derivatives_counted / (rows - 1) / (2 * states + 1)),
-        *(f"{part / times['whole']:.0%}" for part in parts),
+        *(f"{part / whole:.0%}" for part in (bare, record.seconds - bare, whole - record.seconds)),
     ]
 
 
