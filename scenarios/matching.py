@@ -176,6 +176,11 @@ def _instead(name: str, plant: Plant, valid: Collection[str]) -> str:
     ):
         if name in names:
             return f" It is {kind}."
+    if name in plant.variables and plant.variables[name].variability == "constant":
+        return (
+            " It is a constant in the FMU, as is any parameter that decides sizes or which "
+            "equations hold: change it in the model's source."
+        )
     if name in plant.variables:
         return f" The model computes it.{suggest(name, valid)}"
     return suggest(name, valid)

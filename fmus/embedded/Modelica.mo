@@ -358,6 +358,25 @@ package Modelica "fmukf's stand-in for the commonest imports from the Modelica S
     algorithm
       y := .log10(u);
     end log10;
+    function asinh
+      input Real u;
+      output Real y;
+    algorithm
+      y := .log(if u < 0 then 1/(sqrt(u*u + 1) - u) else u + sqrt(u*u + 1));
+    end asinh;
+    function acosh
+      input Real u;
+      output Real y;
+    algorithm
+      y := .log(u + sqrt(u*u - 1));
+    end acosh;
+    function atan2
+      input Real u1;
+      input Real u2;
+      output Real y;
+    algorithm
+      y := .atan2(u1, u2);
+    end atan2;
   end Math;
 
   package Blocks

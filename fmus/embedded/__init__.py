@@ -5,7 +5,7 @@
 | rumoca flattens the source | `frontend`, `staging`, `complaints` |
 | Ways round what it refuses | `detours`, `carried`, `respelling` |
 | Guards against its faults | `modifiers`, `records`, `packages`, `pinning`, `folding` |
-| ... and against its mixing up functions | `callees`, `lookup` |
+| Those on calls and connections | `callees`, `lookup`, `wiring` |
 | The flat model becomes scalar equations | `equations`, `expressions`, `statements`, `events` |
 | They are simplified, sorted and solved | `simplify`, `sorting`, `solving`, `initialisation` |
 | They are written as C, with tables | `schedule`, `routines`, `printer`, `tables` |

@@ -76,6 +76,22 @@ def separate(
         callee["name"] = callee["meant"]
 
 
+def refuse_modified_constants(tree: Node, files: dict[int, tuple[str, str]], model: Model) -> None:
+    """A function inside a model gets the default of that model's constant, whatever it is given."""
+    modified = {
+        outline.split(name)[-1]: node["source_span"]
+        for name, node in tree["variables"].items()
+        if "Constant" in node["variability"] and node["binding_from_modification"]
+    }
+    index = Index({key: text for key, (_, text) in files.items()} if modified else {})
+    for inside, _, code in (piece for pieces in index.pieces.values() for piece in pieces):
+        kinds = [index.classes.get(inside[: at + 1], Class()).kind for at in range(len(inside))]
+        if "function" in kinds and {"model", "block", "class"} & {*kinds}:
+            for word in sorted(modified.keys() & {*outline.split(code)}):
+                feature = f"a local function, {inside[-1]}, that uses the modified constant {word}"
+                raise model.unsupported(modified[word], feature)
+
+
 def _respelt(
     texts: dict[Path, str], index: Index[Path], spelling: Callable[[Name, str, bool], str | None]
 ) -> dict[Path, str]:

@@ -8,6 +8,7 @@ import rumoca
 from fmus import outline
 from fmus.embedded.model import INPUT_RATE, USE_OPENMODELICA
 from fmus.embedded.staging import masked
+from fmus.embedded.wiring import TRIPWIRE
 from fmus.errors import SourceError
 from fmus.source import suggestion
 
@@ -35,6 +36,12 @@ def explain(
     if crash := re.search(r'^todae.*feature: "(.*?)", detail: "(.*?)"', message):
         message = f"todae failed: {name} failed in ToDae: {crash[1]}: {crash[2]}"
     cause = _JARGON.sub("", _PREAMBLE.sub("", message.partition("\nRelated failures")[0])).strip()
+    if tripped := re.search(rf"{TRIPWIRE}\w+", cause):
+        return SourceError(
+            f"{_find(tripped[0], name, originals)}: the embedded compiler does not support this "
+            "subscript or condition of a connect(). It takes Integer arithmetic and scalar "
+            f"parameters there, but not `end`, arrays or most functions. {USE_OPENMODELICA}"
+        )
     if missing := _UNRESOLVED.search(cause):
         return _unknown_name(missing[1] or missing[2], name, originals, stand_in)
     found = _PLACE.search(cause)
@@ -50,7 +57,7 @@ def explain(
     cause = _PLACE.sub("", cause).rstrip(".")
     if cause.startswith("derivative target"):
         return SourceError(f"{place}: {INPUT_RATE}")
-    if message.startswith(("todae", "flatten")):
+    if message.startswith(("todae", "flatten")) or cause.startswith("delay()"):
         feature = next((what for sign, what in _FEATURES.items() if re.search(sign, cause)), None)
         verdict = f"does not support {feature}" if feature else f"cannot translate {name}"
         return SourceError(
@@ -67,6 +74,10 @@ def _syntax_error(file: Path) -> SourceError | None:
             found = re.search(r"× (.*?)\s*╭.*?:(\d+):\d+\]", fault.message, re.DOTALL)
             cause, line = found.groups() if found else (fault.message, fault.line)
             cause = " ".join(cause.replace("│", " ").split())
+            code = masked(outline.read(file))
+            if foreign := re.search(r"[^\x00-\x7f]", code):
+                line = code.count("\n", 0, foreign.start()) + 1
+                cause = f'"{foreign[0]}" is not ASCII, and may stand only in strings and comments'
             return SourceError(f"{file}:{line}: syntax error: {cause}.")
     return None
 

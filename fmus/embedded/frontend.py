@@ -28,6 +28,7 @@ from fmus.embedded import (
     records,
     respelling,
     staging,
+    wiring,
 )
 from fmus.embedded.declarations import SWITCH
 from fmus.embedded.model import Model, Span
@@ -104,12 +105,7 @@ class _Job:
         self.mains = [
             copy for copy, file in self.originals.items() if file in map(main_file, roots)
         ]
-        self.texts = {
-            copy: modifiers.normalised(
-                respelling.with_nested_constructors(copy.read_text(encoding="utf-8"))
-            )
-            for copy in self.originals
-        }
+        self.texts = {copy: _respelt(copy.read_text(encoding="utf-8")) for copy in self.originals}
         if STAND_IN in roots:
             self.texts = {
                 copy: respelling.with_current_unit_names(text) for copy, text in self.texts.items()
@@ -137,6 +133,7 @@ class _Job:
             structural |= frozen
             flat = self._accepted()
         packages.refuse_doubtful(flat.files, model)
+        callees.refuse_modified_constants(flat.tree, flat.files, model)
         callees.separate(flat.tree, flat.files, self.texts, self._tree_of, model)
         if records.are_handed_down(flat.tree, self.texts.values()):
             self.texts = {copy: records.with_tracers(text) for copy, text in self.texts.items()}
@@ -232,6 +229,11 @@ class _Job:
                 text, self.complained_of, self.texts.values(), everything=self.everything
             )
         )
+
+
+def _respelt(text: str) -> str:
+    text = respelling.without_skipped_outputs(respelling.with_nested_constructors(text))
+    return wiring.guarded(modifiers.normalised(text))
 
 
 def _source_map(text: str) -> list[tuple[int, str, str]]:

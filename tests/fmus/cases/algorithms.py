@@ -8,6 +8,16 @@ from tests.fmus.cases.case import Case
 CASES = [
     Case(
         """
+        model SkippedOutput
+          function both input Real u; output Real a, b; algorithm a := u; b := 2*u; end both;
+          Real y;
+        algorithm
+          (, y) := both(time);
+        end SkippedOutput;""",
+        lambda t: {"y": 2 * t},
+    ),
+    Case(
+        """
         model Horner
           function polynomial
             input Real c[:];

@@ -96,4 +96,28 @@ REFUSALS = [
         ("String variables", "state"),
         valid=True,
     ),
+    Refusal(
+        """model LastPin
+          connector Pin Real v; flow Real i; end Pin;
+          model Load Pin pin; equation pin.i = pin.v - time; end Load;
+          Load one, many[2];
+        equation
+          connect(one.pin, many[end].pin);
+        end LastPin;""",
+        ("LastPin.mo:6", "connect()"),
+        valid=True,
+    ),
+    Refusal(
+        """model LocalFunction
+          model Part
+            constant Real c = 1;
+            function f input Real u; output Real y; algorithm y := c*u; end f;
+            Real y = f(time);
+          end Part;
+          Part part(c = 3);
+        end LocalFunction;""",
+        ("LocalFunction.mo:3", "modified constant c"),
+        valid=True,
+    ),
+    Refusal("model Greek\n  Real θ = time;\nend Greek;", ("Greek.mo:2", "not ASCII")),
 ]

@@ -8,6 +8,29 @@ from tests.fmus.cases.case import Case
 CASES = [
     Case(
         """
+        package Switchboard
+          type Wiring = enumeration(near, far);
+          connector Pin Real v; flow Real i; end Pin;
+          model Supply Pin pin; equation pin.v = time; end Supply;
+          model Load parameter Real g; Pin pin; equation pin.i = g*pin.v; end Load;
+          model Main
+            parameter Wiring wiring = Wiring.far;
+            Supply a, b, c;
+            Load odd[3](g = {1, 2, 4}), either[2](g = {1, 2}), ring[3](g = {1, 2, 4});
+          equation
+            for k in 1:3 loop
+              if mod(k, 2) == 1 then connect(a.pin, odd[k].pin); end if;
+            end for;
+            if wiring == Wiring.near then connect(b.pin, either[1].pin);
+            else connect(b.pin, either[2].pin);
+            end if;
+            for k in 1:2 loop connect(c.pin, ring[mod(k - 2, 3) + 1].pin); end for;
+          end Main;
+        end Switchboard;""",
+        lambda t: {"a.pin.i": -5 * t, "b.pin.i": -2 * t, "c.pin.i": -5 * t},
+    ),
+    Case(
+        """
         package Circuit
           connector Pin Real v; flow Real i; end Pin;
           partial model TwoPin
