@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -84,6 +85,8 @@ def _spread(workers: int | None, scheduler: str | None) -> Spread:
     if workers is not None and workers < 1:
         raise ScenarioError(f"The number of workers must be 1 or more, not {workers}.")
     if scheduler is not None:
+        if find_spec("distributed") is None:
+            raise ScenarioError('A scheduler needs Dask. Install fmukf with its extra "dask".')
         from scenarios.cluster import on_cluster
 
         return partial(on_cluster, address=scheduler)

@@ -37,10 +37,8 @@ class Shipment(NamedTuple):
 
 def on_cluster(job: Job, batches: Iterable[range], address: str) -> Generator[Study, None, None]:
     """Dask gives the batches of a worker that is lost to another."""
-    try:
-        import distributed
-    except ImportError:
-        raise ScenarioError('--scheduler needs Dask: pip install "fmukf[dask]".') from None
+    import distributed
+
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from typing import NoReturn
@@ -9,6 +10,7 @@ from typing import NoReturn
 from scenarios.cli import stops
 
 _LOAD_FMUS = frozenset({"init", "inspect", "reproduce", "run", "stream", "tune"})
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main() -> NoReturn:
@@ -26,10 +28,14 @@ def main() -> NoReturn:
     if loads_fmus and not supervisor.is_child() and not {"--help", "-h"} & set(arguments):
         sys.exit(supervisor.supervise(sys.argv[1:]))
 
+    # Most of a short command is imports, whose objects the collector would search again and again.
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     from scenarios.cli.execution import execute
 
     with supervisor.reporting() as report:
-        sys.exit(report(execute(arguments, debug)))
+        status = report(execute(arguments, debug))
+    gc.freeze()
+    sys.exit(status)
 
 
 def _open_closed_streams() -> None:
