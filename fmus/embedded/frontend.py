@@ -39,6 +39,7 @@ STAND_IN = Path(__file__).with_name("Modelica.mo")
 """Our own `Modelica.Units` and `Modelica.Constants`, for where the standard library is absent."""
 
 _SCHEMA = 43
+_OUTER = re.compile(r"(?<!inner )\bouter\b[^;]*")
 _PROCESS_LOCK = threading.Lock()
 _WRAPPER = "FmukfWrapper"
 
@@ -196,6 +197,7 @@ class _Job:
             for key, path, text in _source_map(dae)
             if Path(path) in self.originals
         }
+        _drop_outers(tree, files)
         return Flat(self.name, tree, files)
 
     def _load(self) -> tuple[str, str]:
@@ -234,6 +236,25 @@ class _Job:
 def _respelt(text: str) -> str:
     text = respelling.without_skipped_outputs(respelling.with_nested_constructors(text))
     return wiring.guarded(modifiers.normalised(text))
+
+
+def _drop_outers(tree: dict[str, Any], files: dict[int, tuple[str, str]]) -> None:
+    """rumoca refers to the `inner` variable, but keeps the `outer` one too, with no equation."""
+    stretches = {
+        key: [found.span() for found in _OUTER.finditer(staging.masked(staging.in_bytes(text)))]
+        for key, (_, text) in files.items()
+        if "outer" in text
+    }
+    outers = [
+        name
+        for name, node in tree["variables"].items()
+        for start, end in stretches.get(node["source_span"]["source"], [])
+        if start <= node["source_span"]["start"] < end
+    ]
+    everything = json.dumps(tree) if outers else ""
+    for name in outers:
+        if f'"VarRef": {{"name": {{"name": {json.dumps(name)}' not in everything:
+            del tree["variables"][name]
 
 
 def _source_map(text: str) -> list[tuple[int, str, str]]:

@@ -93,7 +93,8 @@ def stage(roots: Sequence[Path], name: str, folder: Path) -> dict[Path, Path]:
 
     The first root is the model's own. Each is put in a folder of its own, in the order given.
     """
-    mentioned = {*outline.split(name), ".".join(outline.split(name)[:2]), "SI", "Units"}
+    mentioned = {*outline.split(name), ".".join(outline.split(name)[:2])}
+    mentioned |= {"Units", "SI", "NonSI", "Temperature"}  # `respelling` may come to need these
     waiting: dict[str, list[Path | tuple[_File, _Class]]] = {}
     queue: list[Path | tuple[_File, _Class]] = list(roots)
     files: list[_File] = []

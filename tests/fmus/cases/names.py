@@ -75,4 +75,21 @@ CASES = [
         end TwoMedia;""",
         lambda t: {"water.h": 4 * t, "oil.h": 2 * t + 1, "sump.h": 2 * t + 1},
     ),
+    Case(
+        """
+        model OuterVariables
+          model Body
+            outer parameter Real g;
+            outer Real wind;
+            Real x(start = g, fixed = true);
+          equation
+            der(x) = g + wind;
+          end Body;
+          inner parameter Real g = 1;
+          inner Real wind = 2*time;
+          Body body;
+        end OuterVariables;""",
+        lambda t: {"body.x": 3 + 3 * t + t**2},
+        {"g": 3},
+    ),
 ]
