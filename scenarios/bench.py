@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from cosim.errors import listing
 from estimators import Constraints, Estimator, Gaussian, SetupError
 from estimators.model import Array
 from scenarios import uncertainty
@@ -45,6 +46,21 @@ class Bench:
 
     def close(self) -> None:
         self._models.close()
+
+    @property
+    def warnings(self) -> list[str]:
+        """The model's own, to which a run may add, and whether its memory fits the prior."""
+        model, names = self.model, np.array(self.job.states)
+        moved = names[~np.isclose(self.prior.mean, model.initial_state, atol=0)[: len(names)]]
+        # Co-Simulation counts as having memory only because its events cannot be seen.
+        if not (len(moved) and model.has_memory) or model.route == "co-simulation":
+            return list(model.warnings)
+        return [
+            *model.warnings,
+            f"The model's discrete variables begin from its own start for {listing(moved)}, not "
+            "from the scenario's. If an initial equation or a first sample() reads a state, give "
+            "it the same start in the model.",
+        ]
 
     def estimator(self, name: str) -> Estimator:
         """The estimator of the table `[estimators.name]`."""

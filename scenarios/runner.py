@@ -115,9 +115,8 @@ class Runner:
             study.tallies[name] = Tally.of(scores, filtered, range(run, run + 1))
         found = {name: outcome.filtered.estimates for name, outcome in outcomes.items()}
         findings = diagnose(bench, experiment, found)
-        return Record(
-            job, experiment, outcomes, study, run, {}, notes=bench.notes, findings=findings
-        )
+        remarks = {"warnings": bench.warnings, "notes": bench.notes}
+        return Record(job, experiment, outcomes, study, run, {}, findings=findings, **remarks)
 
     def _on_row(self, task: str, experiment: Experiment, journal: Journal | None) -> OnRow:
         rows, progress = len(experiment.time), self._progress
@@ -185,6 +184,6 @@ def _with_model(record: Record, model: Loaded, others: list[str]) -> Record:
         "findings": model.findings,
     }
     built = [warning for fmu in record.job.fmus if fmu.build for warning in fmu.build.warnings]
-    warnings = list(dict.fromkeys([*model.warnings, *others, *built]))
+    warnings = list(dict.fromkeys([*model.warnings, *record.warnings, *others, *built]))
     notes = [*record.experiment.notes, *record.notes]
     return replace(record, model=driven, warnings=warnings, notes=notes)

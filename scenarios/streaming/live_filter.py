@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -40,6 +41,8 @@ class LiveFilter:
         except BaseException:
             self.bench.close()
             raise
+        for line in [*self.bench.warnings, *self.bench.notes]:
+            logging.getLogger("fmukf").warning("Note: %s", line)
 
     def take(self, rows: Sequence[Sample]) -> tuple[list[Row], DivergenceError | None]:
         """The rows' estimates. If the estimator diverges, it is left at the last sound row."""

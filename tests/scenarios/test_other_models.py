@@ -8,6 +8,7 @@ import pytest
 from scenarios import ScenarioError
 from tests.cosim.quirky import quirky_fmu
 from tests.scenarios.support import run
+from tests.scenarios.test_stream import THERMOSTAT
 from tests.support import gemseo_fmu
 
 MODELS = """
@@ -162,3 +163,10 @@ def test_a_state_called_time_leaves_the_time_column_alone(tmp_path):
         np.testing.assert_array_equal(
             result.table(name)[["time", "time(model)"]], usual.table(name)[["time", "v"]]
         )
+
+
+def test_memory_that_begins_from_another_start_than_the_prior_is_warned_of(tank, tmp_path):
+    (tmp_path / "Tank.mo").write_text(THERMOSTAT)
+    (warning,) = run(tank[0], {"states.q.start": 0.0}).summary["warnings"]
+    assert 'begin from its own start for "h", not' in warning
+    assert run(tank[0], {"states.q.start": 0.0, "states.h.start": 1.0}).summary["warnings"] == []
