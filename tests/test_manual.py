@@ -7,6 +7,7 @@ import shutil
 import pytest
 import typer
 
+from examples import make_log
 from scenarios.cli.app import app
 from tests.support import ROOT
 
@@ -32,9 +33,11 @@ def clone(tmp_path, monkeypatch):
 
 
 def test_the_readmes_python_finds_the_unmeasured_element(clone):
-    table = run_examples("README.md")["result"].table("ukf")
-    # At 2 kW the element stands P / Ge above the water.
-    assert (table["Te"] - table["Tw"]).max() == pytest.approx(2000 / 100, rel=0.15)
+    last = run_examples("README.md")["result"].table("ukf").iloc[-1]
+    *_, (*_, element) = make_log.rows()
+    truth = {"Te": element, **{name: make_log.TRUE[name] for name in ("Cw", "Ge", "Gr")}}
+    for name, value in truth.items():
+        assert abs(last[name] - value) < 2 * last[f"std({name})"] < 0.05 * value, name
     assert (clone / "results" / "boiler" / "report.html").exists()
 
 
