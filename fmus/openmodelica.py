@@ -12,6 +12,7 @@ from fmus import omc_process, omc_script, omc_staging
 from fmus.cache import Compiled
 from fmus.errors import CompilerError, SourceError
 from fmus.fingerprint import own_code
+from fmus.omc_windows import window_warnings
 from fmus.source import Source
 
 _STAND_IN = Path(__file__).resolve().with_name("embedded") / "Modelica.mo"
@@ -109,7 +110,7 @@ class OpenModelica:
                 raise _failure(source, libraries, messages)
             shutil.copyfile(built, fmu)
             version = (folder / omc_script.VERSION).read_text(encoding="utf-8").strip()
-        return Compiled(version, _in_plain_words(_warnings(messages)))
+        return Compiled(version, (*_in_plain_words(_warnings(messages)), *window_warnings(fmu)))
 
     def _run(self, folder: Path, script: str, name: str) -> str:
         """What omc had to say about the script, if it came to the end of it."""

@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ import fmus
 from fmus import omc_process, omc_script
 from fmus.compilers import choose
 from fmus.omc_staging import stage
+from fmus.omc_windows import window_warnings
 from fmus.source import Source
 from tests.fmus.helpers import DECAY, MockOmc, eventually, write
 
@@ -162,3 +164,21 @@ def test_derivatives_that_fail_only_at_initialisation_are_kept(mock_omc, source,
     made = fmus.build(source)
     assert "Directional" in made.path.read_text()
     assert made.warnings == ("The FMU has directional derivatives only after its initialisation.",)
+
+
+@pytest.mark.parametrize(
+    ("condition", "is_window"),
+    [
+        ("time >= 1.0 and time < 1.001", True),
+        ("time < a or time > b", True),
+        ("time >= 1.0", False),
+        ("time > 3.0 and lifetime < 3.0", False),
+        ("pump.time > 1.0 and time < 3.0", False),
+    ],
+)
+def test_only_a_condition_with_two_edges_in_time_is_a_window(tmp_path, condition, is_window):
+    code = f'M_zeroCrossingDescription(int i) {{\n char *res[] = {{"x > 0.0",\n "{condition}"}};}}'
+    with zipfile.ZipFile(tmp_path / "M.fmu", "w") as archive:
+        archive.writestr("sources/M_05evt.c", code)
+    warnings = list(window_warnings(tmp_path / "M.fmu"))
+    assert [f"`{condition}`" in warning for warning in warnings] == [True] * is_window

@@ -114,3 +114,16 @@ def test_a_fault_in_the_model_is_the_users_to_mend(bare_machine, tmp_path, text,
 def test_a_timeout_stops_a_real_build(bare_machine, tmp_path):
     with pytest.raises(fmus.CompilerError, match="was stopped"):
         build(write(tmp_path, {"Decay.mo": DECAY}), timeout=0.2)
+
+
+def test_a_window_of_time_that_a_solver_may_step_over_is_warned_of(tmp_path):
+    model = """model Pulse
+      Real x(start = 0, fixed = true), y(start = 0, fixed = true);
+      Real lifetime(start = 0, fixed = true);
+    equation
+      der(x) = if time >= 1 and time < 1.001 then 1000 else 0;
+      der(y) = if time < 2 then 0 elseif time < 2.001 then 1000 else 0;
+      der(lifetime) = if time > 3 and lifetime < 3 then 1 else 0;
+    end Pulse;"""
+    (warning,) = build(write(tmp_path, {"Pulse.mo": model})).warnings
+    assert "`time >= 1.0 and time < 1.001`" in warning
