@@ -7,6 +7,7 @@ the second condition decides, as no model is exact.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,6 +32,19 @@ _LEAST_CORRELATION, _GRAVE_CORRELATION = 0.1, 0.25
 _WILD, _RARE = 5.0, 0.02  # standard deviations; the share of a sensor's readings
 _TUNE = "`fmukf tune` fits them."
 
+# By the sign of the misfit in size and of the correlation. A filter that lags (positive) trusts
+# its model too much, and one that overshoots its sensors: just one change mends both findings.
+_JOINT = {
+    (1, 1): "The filter trusts its model too much. Raise `noise` or `diffusion` under `[states]`, "
+    "or estimate a doubtful parameter; ",
+    (1, -1): "The filter trusts its sensors too much, or the model lacks an oscillation. Raise "
+    "`std` under `[measurements]`; ",
+    (-1, 1): "The filter trusts its sensors too little. Lower `std` under `[measurements]`, and "
+    "estimate any doubtful parameter; ",
+    (-1, -1): "The filter trusts its model too little. Lower `noise` or `diffusion` under "
+    "`[states]`; ",
+}
+
 
 def innovation_findings(case: Case) -> Iterator[Finding]:
     wild = _wild_readings(case)
@@ -43,11 +57,15 @@ def innovation_findings(case: Case) -> Iterator[Finding]:
         if len(values := values[np.isfinite(values)]):
             series[sensor] = values
     long = {sensor: values for sensor, values in series.items() if len(values) >= FEWEST}
-    if series and ((size := _size(case, series, judged)).level == "alarm" or long):
+    side, size = _size(case, series, judged) if series else (0, None)
+    sign, whiteness = _whiteness(long) if long else (0, None)
+    if size and whiteness and side and sign and whiteness.variables[0] in size.variables:
+        size, whiteness = (replace(f, advice=_JOINT[side, sign] + _TUNE) for f in (size, whiteness))
+    if size and (size.level == "alarm" or long):
         yield size
-    if long:
+    if whiteness:
         yield _bias(case, long)
-        yield _whiteness(long)
+        yield whiteness
     else:
         yield Finding(
             "evidence",
@@ -100,8 +118,11 @@ def _departure(total: float, freedom: float, chance: float) -> int:
     return -int(total < min(low, chi_square_limit(1 - chance, freedom)))
 
 
-def _size(case: Case, series: dict[str, Array], judged: Mask) -> Finding:
-    """The NIS of all sensors together, and each sensor's own, against chi-square bounds."""
+def _size(case: Case, series: dict[str, Array], judged: Mask) -> tuple[int, Finding]:
+    """The NIS of all sensors together, and each sensor's own, against chi-square bounds.
+
+    With the finding comes the side on which they depart: 1, -1 or 0.
+    """
     total, freedom = np.nansum(case.estimates.nis[case.settled][judged.any(axis=1)]), judged.sum()
     ratios = {sensor: float(np.mean(np.square(values))) for sensor, values in series.items()}
     sides = {
@@ -115,7 +136,7 @@ def _size(case: Case, series: dict[str, Array], judged: Mask) -> Finding:
     if not side:
         hedge = "" if 0.8 < ratio < 1.2 else ", as far as these data tell"
         text = f"The innovations are the size that the filter expects{hedge}. {nis_words}"
-        return Finding("innovation_size", "ok", text, details=details)
+        return 0, Finding("innovation_size", "ok", text, details=details)
     names = sorted((s for s in series if sides[s] == side), key=lambda s: -side * ratios[s])
     factor = rounded(np.sqrt(ratios[names[0]] if names else ratio))
     text = (
@@ -129,7 +150,7 @@ def _size(case: Case, series: dict[str, Array], judged: Mask) -> Finding:
         f"`diffusion` under `[states]`; {_TUNE}"
     )
     level = _level(max(ratio, *ratios.values()) > _GRAVE_VARIANCE and side > 0)
-    return Finding("innovation_size", level, text, advice, names, details)
+    return side, Finding("innovation_size", level, text, advice, names, details)
 
 
 def _bias(case: Case, series: dict[str, Array]) -> Finding:
@@ -162,7 +183,8 @@ def _bias(case: Case, series: dict[str, Array]) -> Finding:
     )
 
 
-def _whiteness(series: dict[str, Array]) -> Finding:
+def _whiteness(series: dict[str, Array]) -> tuple[int, Finding]:
+    """The sign of the strongest correlation, or 0 if there is none, and the finding."""
     tests = {
         sensor: _portmanteau(values, CHANCE / len(series)) for sensor, values in series.items()
     }
@@ -170,7 +192,7 @@ def _whiteness(series: dict[str, Array]) -> Finding:
     names = sorted((s for s in tests if tests[s][0]), key=lambda s: -abs(tests[s][1]))
     if not names:
         text = "The innovations look white: one does not foretell the next."
-        return Finding("innovation_whiteness", "ok", text, details=details)
+        return 0, Finding("innovation_whiteness", "ok", text, details=details)
     _, correlation, lag = tests[names[0]]
     advice = (
         "The filter follows the plant too slowly, or the model lacks something. Raise `noise` or "
@@ -180,7 +202,7 @@ def _whiteness(series: dict[str, Array]) -> Finding:
         "`[measurements]`, or lower `noise` or `diffusion` under `[states]`; "
     )
     whose = f"Those of {names[0]}" if len(names) > 1 else "They"
-    return Finding(
+    return (1 if correlation > 0 else -1), Finding(
         "innovation_whiteness",
         _level(abs(correlation) > _GRAVE_CORRELATION),
         f"The innovations of {listed(names)} are not white. {whose} have a correlation "

@@ -54,6 +54,26 @@ def test_too_little_process_noise_colours_the_innovations():
     assert "sensor_fault" not in complaints(found)
 
 
+@pytest.mark.parametrize(
+    ("true_noise", "true_std", "advice"),
+    [
+        (0.5, 0.1, "Raise `noise`"),
+        (0.05, 1.0, "Raise `std`"),
+        (0.05, 0.005, "Lower `std`"),
+        (0.0, 0.1, "Lower `noise`"),
+    ],
+)
+def test_size_and_whiteness_agree_on_the_one_wrong_noise_level(true_noise, true_std, advice):
+    told = 0.2 if true_noise == 0 else 0.05
+    scenario = heater(2000.0, {"TH": {"std": true_std}}, measurements={"TH": {"std": 0.1}})
+    scenario["states"]["TH"]["noise"] = told
+    scenario["simulation"]["states"] = {"TH": {"noise": true_noise}}
+    found = verdict(scenario)
+    size, whiteness = (finding(found, f"innovation_{check}") for check in ("size", "whiteness"))
+    assert size["advice"] == whiteness["advice"]
+    assert advice in size["advice"]
+
+
 def test_a_wrong_parameter_biases_the_innovations():
     scenario = heater(parameters={"Tamb": 23.0}, measurements={"TS": {"std": 0.1}})
     scenario["simulation"]["parameters"] = {"Tamb": 21.0}
