@@ -21,6 +21,10 @@ def stream(
         str | None, Option(metavar="NAME", help="Which of the estimators. [default: the first]")
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Write JSON lines in place of CSV.")] = False,
+    max_gap: Annotated[
+        float | None,
+        Option(metavar="TIME", help="Skip a lone row that is dated more than this ahead."),
+    ] = None,
     model: options.Swap = None,
     names: options.NameMap = None,
     changes: options.Changes = None,
@@ -37,7 +41,7 @@ def stream(
     supervisor.set_timeout(timeout)
     loaded = options.load_scenario(scenario, variant, model, names, changes)
     data = loaded.settings.data
-    with Stream(loaded, estimator=estimator, checkpoint=checkpoint) as running:
+    with Stream(loaded, estimator=estimator, checkpoint=checkpoint, max_gap=max_gap) as running:
         write = RowWriter(sys.stdout, as_json, resumed=running.time is not None)
         for lines in arrivals(sys.stdin.fileno(), data.encoding if data else None):
             running._feed(lines, write)

@@ -55,12 +55,14 @@ class RowReader:
         model_time_unit: str = "s",
         name: str = "standard input",
         saved: Mapping[str, Any] | None = None,
+        max_gap: float = math.inf,
     ) -> None:
         saved = saved or {}
         self.options, self.channels, self.name = options, list(channels), name
         self.line = 0
         self.notes: list[str] = []
-        self._clock = LiveClock(options, model_time_unit, saved.get("clock"))
+        max_gap = math.inf if options.step else max_gap  # counted rows have no stamp to be wrong
+        self._clock = LiveClock(options, model_time_unit, saved.get("clock"), max_gap)
         self._held: dict[str, float] = dict(saved.get("held", {}))
         self._decimal: str | None = options.decimal or saved.get("decimal")
         self._readers = {mark: CellReader(mark, options.missing) for mark in ".,"}

@@ -43,12 +43,16 @@ class LiveClock:
     """Each method gives a row's time in the model's unit, or raises ValueError and changes nothing.
 
     The error's text continues the sentence 'the time "..." '.
+
+    A time more than `max_gap` after the last is refused, as one wrong stamp would make every later
+    row late. Only the refusal is remembered: a next row that follows it closely proves the gap.
     """
 
     def __init__(
-        self, options: LogOptions, model_unit: str, saved: Mapping[str, Any] | None
+        self, options: LogOptions, model_unit: str, saved: Mapping[str, Any] | None, max_gap: float
     ) -> None:
-        self.options, self.model_unit = options, model_unit
+        self.options, self.model_unit, self.max_gap = options, model_unit, max_gap
+        self._doubted = math.nan
         self.zone = zones.find_zone(options.timezone) if options.timezone else None
         self.past = _Past(**(saved or {}))
 
@@ -102,9 +106,16 @@ class LiveClock:
         if self.past.kind not in (None, kind):
             raise ValueError(f"is not like those before, which are {self.past.kind}.")
         time = in_model_time(value, unit, self.model_unit, "[data]")
-        if self.past.time is not None and time < self.past.time:
-            late = f"{self.past.time - time:g} {self.model_unit}"
-            raise ValueError(f"is {late} earlier than that of the row before.")
+        gap = 0.0 if self.past.time is None else time - self.past.time
+        if gap < 0:
+            raise ValueError(f"is {-gap:g} {self.model_unit} earlier than that of the row before.")
+        doubted, self._doubted = self._doubted, math.nan
+        if gap > self.max_gap and not 0 < time - doubted <= self.max_gap:
+            self._doubted = time
+            raise ValueError(
+                f"is {gap:g} {self.model_unit} after that of the row before, more than the "
+                "largest gap allowed. If the next row follows it closely, the stream goes on there."
+            )
         self.past.time, self.past.kind = time, kind
         return time
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
@@ -46,6 +47,8 @@ class Stream:
         estimator: Which of the scenario's estimators; by default the first.
         checkpoint: A file that holds the state after every sample. If it exists, the stream goes
             on from there, and skips the samples that it has already seen.
+        max_gap: A sample more than this after the last, in the model's time unit, is taken for a
+            wrong stamp and skipped. A next sample that follows it within as much is accepted.
     """
 
     def __init__(
@@ -54,7 +57,10 @@ class Stream:
         *,
         estimator: str | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
+        max_gap: float | None = None,
     ) -> None:
+        if max_gap is not None and not max_gap > 0:
+            raise ScenarioError(f"The largest gap between rows must be above zero, not {max_gap}.")
         self._job = job = Job.of(load(scenario))
         self._estimator = _choose(job, estimator)
         self._path = None if checkpoint is None else Path(checkpoint)
@@ -63,8 +69,8 @@ class Stream:
         if self._path and not self._path.absolute().parent.is_dir():
             raise ScenarioError(f"The folder of the checkpoint {self._path} does not exist.")
         saved = Checkpoint.load(self._path, self._identity) if self._path else None
-        self._reader = _reader(job, saved.reader if saved else None)
-        self._fresh_reader = _reader(job, None)
+        self._reader = _reader(job, saved.reader if saved else None, max_gap)
+        self._fresh_reader = _reader(job, None, max_gap)
         self._filter: LiveFilter | None = None
         self._failure: BaseException | None = None
         self._notes: list[str] = []
@@ -203,9 +209,11 @@ class Stream:
         self.close()
 
 
-def _reader(job: Job, saved: Mapping[str, Any] | None) -> RowReader:
+def _reader(job: Job, saved: Mapping[str, Any] | None, max_gap: float | None) -> RowReader:
     data, unit = job.settings.data or Data(), job.settings.model.time_unit
-    return RowReader(data, channels(job), model_time_unit=unit, saved=saved)
+    return RowReader(
+        data, channels(job), model_time_unit=unit, saved=saved, max_gap=max_gap or math.inf
+    )
 
 
 def _sample(reader: RowReader, entry: Entry) -> Sample | None:

@@ -55,6 +55,24 @@ def test_the_command_writes_the_result_file_and_skips_bad_rows(tank, tmp_path):
     assert_matches(read_csv(tmp_path / "out" / "ukf.csv"), "hq", *tank_oracle(tank[1])[:2])
 
 
+def test_a_lone_stamp_far_ahead_costs_one_row_and_not_the_rest(tank, tmp_path):
+    lines = (tmp_path / "log.csv").read_text().splitlines(keepends=True)
+    lines[10:10] = ["9000,1,2\n"]
+    lines[20:20] = ["9001,1,2\n"]
+    done = fmukf("stream", tank[0], "--max-gap", "5", cwd=tmp_path, stdin="".join(lines))
+    (tmp_path / "ukf.csv").write_text(done.stdout)
+    assert done.stderr.count("largest gap") == 2
+    assert_matches(read_csv(tmp_path / "ukf.csv"), "hq", *tank_oracle(tank[1])[:2])
+
+
+def test_a_real_gap_is_proved_by_its_second_row(tank):
+    with scenarios.Stream(tank[0], max_gap=5) as stream:
+        rows = [stream.step({"time": time, "u": 0, "y": 1}) for time in (0, 1, 50, 51, 52)]
+    assert [row and row["time"] for row in rows] == [0, 1, None, 51, 52]
+    with pytest.raises(scenarios.ScenarioError, match="above zero"):
+        scenarios.Stream(tank[0], max_gap=0)
+
+
 def test_json_lines_in_and_out(tank, tmp_path):
     lines = "".join(json.dumps(record).replace("NaN", "null") + "\n" for record in records(tank[1]))
     done = fmukf("stream", tank[0], "--json", "--estimator", "ekf", cwd=tmp_path, stdin=lines)
