@@ -7,7 +7,7 @@ import copy
 import os
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -216,10 +216,27 @@ def _checked(document: Document, folder: Path, file: Path | None) -> Scenario:
         remedy = "A newer file needs a newer fmukf." if newer else f"Write: format = {FORMAT}"
         raise _fault(file, [f"{problem} {remedy}"])
     tables = {key: value for key, value in document.items() if key != "variants"}
+    if garbled := list(_garbled_paths(tables)):
+        raise _fault(file, garbled)
     try:
         return Scenario(Settings.model_validate(tables), document, folder, file)
     except ValidationError as error:
         raise _fault(file, complaints(error, Settings, tables)) from None
+
+
+def _garbled_paths(value: Any, keys: tuple[str, ...] = ()) -> Iterator[str]:
+    r"""In double quotes, TOML reads a Windows path such as "logs\new.csv" with a line break."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _garbled_paths(inner, (*keys, str(key)))
+    elif isinstance(value, list):
+        for inner in value:
+            yield from _garbled_paths(inner, keys)
+    elif keys[-1] in ("path", "libraries") and re.search(r"[\0-\x1f]", str(value)):
+        yield (
+            f"{'.'.join(keys)} = {value!r} holds a control character. "
+            "Write paths with / or in single quotes."
+        )
 
 
 def _fault(file: Path | None, problems: Sequence[str]) -> ScenarioError:

@@ -39,8 +39,8 @@ _JOINT = {
     "or estimate a doubtful parameter; ",
     (1, -1): "The filter trusts its sensors too much, or the model lacks an oscillation. Raise "
     "`std` under `[measurements]`; ",
-    (-1, 1): "The filter trusts its sensors too little. Lower `std` under `[measurements]`, and "
-    "estimate any doubtful parameter; ",
+    (-1, 1): "The filter trusts its sensors too little, or the model is off. Lower `std` under "
+    "`[measurements]`, or estimate a doubtful parameter; ",
     (-1, -1): "The filter trusts its model too little. Lower `noise` or `diffusion` under "
     "`[states]`; ",
 }

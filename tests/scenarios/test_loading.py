@@ -152,3 +152,11 @@ def test_every_key_is_in_the_manual():
     manual = " ".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
     code = " ".join(re.findall(r"`+([^`]+)`+", manual))
     assert set(keys_of(Settings)) - set(re.findall(r"\w+", code)) == set()
+
+
+@pytest.mark.parametrize("path", [r"logs\new.csv", r"data\temp.csv", r"a\u0000b.csv"])
+@pytest.mark.parametrize("table", ["model", "data"])
+def test_a_backslash_that_toml_took_for_an_escape_is_explained(tmp_path, table, path):
+    (tmp_path / "s.toml").write_text(f'format = 1\n[{table}]\npath = "{path}"\n')
+    with pytest.raises(scenarios.ScenarioError, match=rf"{table}\.path = .* single quotes"):
+        scenarios.load(tmp_path / "s.toml")
