@@ -137,6 +137,10 @@ class Printer:
         return [f"{slot} = {text};" for text, slot in terms.items()]
 
     def _combined(self, operation: int, operands: list[Term]) -> Term:
+        # A loop is solved only to round-off, and its iterations wait on each division in turn.
+        if operation == ca.OP_DIV and operands[1].kind < operands[0].kind is Kind.TEAR:
+            reciprocal = self._combined(ca.OP_INV, operands[1:])
+            return self._combined(ca.OP_MUL, [operands[0], reciprocal])
         kind = max(Kind.PARAMETER, *(operand.kind for operand in operands))
         texts = [(self._moved(each) if each.kind < kind else each).text for each in operands]
         seeds = [each.kind is Kind.SEED for each in operands]
