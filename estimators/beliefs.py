@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,21 @@ class Factored:
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {"mean": self.mean, "root": self.root}
+
+
+@dataclass(frozen=True)
+class WithMemory:
+    """The base of a belief that holds more of the past than its moments."""
+
+    moments: Factored
+
+    @property
+    def mean(self) -> Array:
+        return self.moments.mean
+
+    @property
+    def covariance(self) -> Array:
+        return self.moments.covariance
 
 
 def widen(array: Array, width: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import algebra
 from .base import Estimator
-from .beliefs import Factored
+from .beliefs import Factored, WithMemory
 from .constraints import Constraints
 from .data import Gaussian, Noise
 from .ekf import EKF
@@ -26,18 +26,9 @@ DIVISIBLE = 0.01  # how well two half steps must match a whole one, relative to 
 
 
 @dataclass(frozen=True)
-class _Belief:
-    moments: Factored
+class _Belief(WithMemory):
     signal: Array  # (runs, outputs): the last row's measurements, NaN where not used
     came_from: tuple[Factored, Interval] | None = None  # set by a prediction
-
-    @property
-    def mean(self) -> Array:
-        return self.moments.mean
-
-    @property
-    def covariance(self) -> Array:
-        return self.moments.covariance
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {**self.moments.arrays(), "signal": self.signal}

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .base import Estimator
-from .beliefs import Factored
+from .beliefs import Factored, WithMemory
 from .constraints import Constraints
 from .data import Gaussian, Noise
 from .ekf import EKF
 from .evaluation import Row
 from .gauss_newton import GaussNewton, path_constraints
-from .model import Array, Interval, Model
+from .model import Interval, Model
 from .options import check_between, check_count
 from .projection import FeasibleSet
 from .results import Innovation, Repairs
@@ -22,17 +22,8 @@ from .window import Linearised, Window
 
 
 @dataclass(frozen=True)
-class _Belief:
-    moments: Factored
+class _Belief(WithMemory):
     window: Window
-
-    @property
-    def mean(self) -> Array:
-        return self.moments.mean
-
-    @property
-    def covariance(self) -> Array:
-        return self.moments.covariance
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {**self.moments.arrays(), **self.window._asdict()}
