@@ -57,14 +57,16 @@ def innovation_findings(case: Case) -> Iterator[Finding]:
         if len(values := values[np.isfinite(values)]):
             series[sensor] = values
     long = {sensor: values for sensor, values in series.items() if len(values) >= FEWEST}
-    side, size = _size(case, series, judged) if series else (0, None)
+    bias = _bias(case, long) if long else None
     sign, whiteness = _whiteness(long) if long else (0, None)
+    is_noise = not sign and (bias is None or bias.level == "ok")
+    side, size = _size(case, series, judged, is_noise) if series else (0, None)
     if size and whiteness and side and sign and whiteness.variables[0] in size.variables:
         size, whiteness = (replace(f, advice=_JOINT[side, sign] + _TUNE) for f in (size, whiteness))
     if size and (size.level == "alarm" or long):
         yield size
-    if whiteness:
-        yield _bias(case, long)
+    if bias and whiteness:
+        yield bias
         yield whiteness
     else:
         yield Finding(
@@ -118,10 +120,13 @@ def _departure(total: float, freedom: float, chance: float) -> int:
     return -int(total < min(low, chi_square_limit(1 - chance, freedom)))
 
 
-def _size(case: Case, series: dict[str, Array], judged: Mask) -> tuple[int, Finding]:
+def _size(
+    case: Case, series: dict[str, Array], judged: Mask, is_noise: bool
+) -> tuple[int, Finding]:
     """The NIS of all sensors together, and each sensor's own, against chi-square bounds.
 
-    With the finding comes the side on which they depart: 1, -1 or 0.
+    With the finding comes the side on which they depart: 1, -1 or 0. Small innovations show that
+    the bands are safe only if they are pure noise: a wrong model can fit its sensors closely.
     """
     total, freedom = np.nansum(case.estimates.nis[case.settled][judged.any(axis=1)]), judged.sum()
     ratios = {sensor: float(np.mean(np.square(values))) for sensor, values in series.items()}
@@ -139,11 +144,12 @@ def _size(case: Case, series: dict[str, Array], judged: Mask) -> tuple[int, Find
         return 0, Finding("innovation_size", "ok", text, details=details)
     names = sorted((s for s in series if sides[s] == side), key=lambda s: -side * ratios[s])
     factor = rounded(np.sqrt(ratios[names[0]] if names else ratio))
+    slack = ", so its bands are wider than they need be" if is_noise else ""
     text = (
         f"The innovations{f' of {listed(names)}' if names else ''} are "
         f"{'larger' if side > 0 else 'smaller'} than the filter expects"
-        f" ({factor} times{f' for {names[0]}' if len(names) > 1 else ''}), so its bands are "
-        f"{'too narrow' if side > 0 else 'wider than they need be'}. {nis_words}"
+        f" ({factor} times{f' for {names[0]}' if len(names) > 1 else ''})"
+        f"{', so its bands are too narrow' if side > 0 else slack}. {nis_words}"
     )
     advice = (
         f"{'Raise' if side > 0 else 'Lower'} `std` under `[measurements]`, or `noise` or "

@@ -81,6 +81,8 @@ def verdict(findings: Sequence[Finding], tally: Tally, scored: Sequence[str]) ->
         found = [replace(f, advice="") if f.check in _SYMPTOMS else f for f in found]
         found = [finding for finding in found if finding.check != "outliers"]
     found.sort(key=_urgency)
+    advice = [finding.advice for finding in found]
+    found = [replace(f, advice="") if f.advice in advice[:at] else f for at, f in enumerate(found)]
     status = found[0].level
     return {
         "status": status,

@@ -42,7 +42,9 @@ def test_a_wrong_noise_level_is_named(true_std, level):
     assert (
         sorted([1, ratio, 1.1 * (true_std / 0.1) ** 2])[1] == ratio
     )  # the states' share dilutes it
-    assert "fmukf tune" in size["advice"]
+    advice = found["findings"][0]["advice"]
+    assert f"{'Raise' if true_std > 0.1 else 'Lower'} `std`" in advice
+    assert "fmukf tune" in advice
     assert "sensor_fault" not in complaints(found)
 
 
@@ -70,8 +72,9 @@ def test_size_and_whiteness_agree_on_the_one_wrong_noise_level(true_noise, true_
     scenario["simulation"]["states"] = {"TH": {"noise": true_noise}}
     found = verdict(scenario)
     size, whiteness = (finding(found, f"innovation_{check}") for check in ("size", "whiteness"))
-    assert size["advice"] == whiteness["advice"]
-    assert advice in size["advice"]
+    (given,) = filter(None, [size["advice"], whiteness["advice"]])
+    assert advice in given
+    assert "wider than they need be" not in size["text"]
 
 
 def test_a_wrong_parameter_biases_the_innovations():
