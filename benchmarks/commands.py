@@ -93,14 +93,14 @@ def startup(rounds: int) -> str:
 
 
 def cores(rounds: int) -> str:
-    """Once each, with studies long enough that starting up counts for little."""
+    """With studies long enough that starting up counts for little."""
     rows = []
     for study in "van-der-pol --runs 24000", "sofc-gt --runs 24":
         command = (*FMUKF, "run", *study.split(), "--no-report", "--workers")
         with _scratch() as folder:
             run(folder, *command, "1", "--runs", "1")  # builds the FMU
             timers = {count: partial(_wall, folder, *command, count) for count in "12"}
-            one, two = best_of(1, timers).values()
+            one, two = best_of(rounds, timers).values()
         rows.append([f"`fmukf run {study}`", duration(one), duration(two), figure(one / two)])
     return table(["Study, with no report", "One worker", "Two workers", "Gain"], rows)
 
