@@ -131,6 +131,11 @@ class Printer:
             work[results[0]] = term
         return lines
 
+    def reserve(self, count: int) -> int:
+        """The first of some new slots."""
+        self.size += count
+        return self.size - count
+
     def take_hoisted(self, kind: Kind) -> list[str]:
         """The statements for the terms of a kind that have been moved out since the last call."""
         terms, self._hoisted[kind] = self._hoisted[kind], {}
@@ -161,8 +166,7 @@ class Printer:
             return term
         slots = self._hoisted[term.kind]
         if term.text not in slots:
-            slots[term.text] = f"v[{self.size}]"
-            self.size += 1
+            slots[term.text] = f"v[{self.reserve(1)}]"
         return Term(slots[term.text], term.kind)
 
 

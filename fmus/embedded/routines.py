@@ -15,6 +15,7 @@ from fmus.embedded.solving import Step
 # The time that a C compiler takes grows faster than the length of a function.
 _LONGEST_ROUTINE = 80
 _LARGEST_WRITTEN_OUT = 4  # of the Jacobians that only the initialisation needs
+_LARGEST_KEPT = 2  # of the Jacobians that pass from one solution to the next
 
 
 class Routines:
@@ -117,9 +118,11 @@ class Routines:
         prepare = self._define(into, "prepare", "double *v, Hint *h", lines)
         slots = ", ".join(str(self.schedule.slots[tear]) for tear in step.tears)
         name = f"loop{next(self._numbers)}"
+        keeps = hoist and not step.linear and size <= _LARGEST_KEPT
+        kept = self.printer.reserve(size + size * size) if keeps else 0
         into.append(
             f"static const int {name}_slots[] = {{{slots}}};\n"
-            f"static const Loop {name} = {{{size}, {int(step.linear)}, {name}_slots, "
+            f"static const Loop {name} = {{{size}, {int(step.linear)}, {kept}, {name}_slots, "
             f"{residual}, {prepare}, {quoted(listing(step.outputs, 5))}}};\n"
         )
         return name

@@ -32,6 +32,7 @@ typedef struct {
 /* Equations to be solved together for the variables in `slots`. */
 typedef struct {
     int size, linear;
+    int kept; /* the first slot of the last Jacobian's pivots and factors, or 0 if none are kept */
     const int *slots;
     /* Sets the loop's other variables, the residuals and, unless `j` is NULL, the nonzeros of
      * their Jacobian by rows. */

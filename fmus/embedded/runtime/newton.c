@@ -1,7 +1,6 @@
-/* Algebraic loops: Newton's method, damped, scaled and kept within bounds.
+/* Newton's method for an algebraic loop, damped, scaled and kept within bounds.
  *
- * It starts from the last solution and goes on to round-off, as callers take finite differences
- * through it. If that fails it tries the start values, then points around them.
+ * It goes on to round-off, as callers take finite differences through it.
  */
 
 enum { MOST_ITERATIONS = 200, NEWTON_VECTORS = 7 };
@@ -54,12 +53,25 @@ static inline int visit(const Newton *s, const double *point, int sloped)
     return all_finite(s->residuals, s->n);
 }
 
+static inline void rescale(const Newton *s)
+{
+    for (int i = 0; i < s->n; i++) s->scales[i] = fabs(s->point[i]) + 1e-3 * typical(&s->hints[i]);
+}
+
 /* Factorise the Jacobian of the last visit, which was to `point`. */
 static int linearise(const Newton *s)
 {
-    for (int i = 0; i < s->n; i++) s->scales[i] = fabs(s->point[i]) + 1e-3 * typical(&s->hints[i]);
+    rescale(s);
     copy(s->factors, s->jacobian, s->n * s->n);
     return factorise(s->n, s->factors, s->pivots, s->scales, s->scratch);
+}
+
+/* The factors and their pivots go among the values, so that an FMU state holds them. */
+static inline void keep_factors(const Newton *s)
+{
+    double *kept = s->v + s->loop->kept;
+    for (int i = 0; i < s->n * s->n; i++) kept[s->n + i] = s->factors[i];
+    for (int i = 0; i < s->n; i++) kept[i] = s->pivots[i];
 }
 
 /* The Newton step for the residuals of the last visit, and its scaled length. */
@@ -105,15 +117,16 @@ static int is_exact(const Newton *s)
     return 1;
 }
 
-/* Iterate from `point`. A step is taken if the next one, by the same Jacobian, is shorter. Near
- * the solution that next one is good enough to end with, which saves a Jacobian. */
-static int iterate(const Newton *s)
+/* Iterate from `point`, which was last visited, with its Jacobian. A step is taken if the next
+ * one, by the same Jacobian, is shorter. Near the solution that next one is good enough to end
+ * with, which saves a Jacobian. */
+static int converge(const Newton *s)
 {
     double *next = s->scratch;
-    if (!visit(s, s->point, 1)) return 0;
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
         if (is_exact(s)) return 1;
         if (!linearise(s)) return 0;
+        if (s->loop->kept) keep_factors(s);
         const double length = correction(s, s->step), size = relative(s, s->step, 1e-20);
         if (!(length <= DBL_MAX)) return 0;
         if (size <= LAST_STEP) return finish(s, s->step);
@@ -137,70 +150,4 @@ static int iterate(const Newton *s)
     return 0;
 }
 
-static double clamp(double x, const Hint *hint) { return smaller(larger(x, hint->min), hint->max); }
-
-/* One variable: look ever further from its start for a change of sign, bisect, and polish. */
-static int bracket(const Newton *s)
-{
-    const double start = clamp(s->hints->start, s->hints), size = typical(s->hints);
-    double last[2] = {start, start}, residual[2];
-    residual[0] = residual[1] = visit(s, &start, 0) ? s->residuals[0] : NAN;
-    for (int k = 0; k < 200; k++) {
-        const int side = k % 2;
-        double far = clamp(start + (side ? -size : size) * ldexp(1, k / 2 - 40), s->hints);
-        const double there = visit(s, &far, 0) ? s->residuals[0] : NAN;
-        double near = last[side];
-        last[side] = far;
-        if (sign_of(there) * sign_of(residual[side]) <= 0) {
-            for (int halving = 0; halving < 120; halving++) {
-                s->point[0] = (near + far) / 2;
-                if (!visit(s, s->point, 0)) break;
-                *(sign_of(s->residuals[0]) == sign_of(there) ? &far : &near) = s->point[0];
-            }
-            if (iterate(s)) return 1;
-        }
-        residual[side] = there;
-    }
-    return 0;
-}
-
-static int search(const Newton *s)
-{
-    static const double shifts[] = {0, 0.01, -0.01, 0.5, -0.5, 10, -10, 1e3, -1e3};
-    for (size_t k = 0; k < sizeof shifts / sizeof *shifts; k++) {
-        for (int i = 0; i < s->n; i++) {
-            const Hint *hint = &s->hints[i];
-            const double uneven = 1 + 0.37 * i / s->n; /* equal values are often singular */
-            s->point[i] = clamp(hint->start + shifts[k] * uneven * typical(hint), hint);
-        }
-        if (iterate(s) || (k == 0 && s->n == 1 && bracket(s))) return 1;
-    }
-    return 0;
-}
-
-/* From zero, so that the result owes nothing to the last one; then one round of refinement. */
-static int solve_linear(const Newton *s)
-{
-    for (int i = 0; i < s->n; i++) s->point[i] = 0;
-    if (!visit(s, s->point, 1) || !linearise(s)) return 0;
-    for (int round = 0; round < 2; round++) {
-        correction(s, s->step);
-        for (int i = 0; i < s->n; i++) s->point[i] += s->step[i];
-        if (!visit(s, s->point, 0)) return 0;
-    }
-    return 1;
-}
-
-/* Solve a loop in place. A variable that is NaN has no last solution. */
-static int solve_loop(Instance *m, const Loop *loop)
-{
-    const Newton s = newton_for(m, loop);
-    for (int i = 0; i < s.n; i++) {
-        s.before[i] = m->v[loop->slots[i]];
-        s.point[i] =
-            clamp(s.before[i] == s.before[i] ? s.before[i] : s.hints[i].start, &s.hints[i]);
-    }
-    if (loop->linear ? solve_linear(&s) : iterate(&s) || search(&s)) return 1;
-    visit(&s, s.before, 0);
-    return 0;
-}
+static int iterate(const Newton *s) { return visit(s, s->point, 1) && converge(s); }

@@ -11,6 +11,7 @@
 #include "instance.c"
 #include "linear.c"
 #include "newton.c"
+#include "loops.c"
 #include "evaluate.c"
 #include "events.c"
 #include "integrator.c"

@@ -56,6 +56,41 @@ def test_a_loop_is_solved_to_round_off_from_any_earlier_point(tank, instantiate)
         assert model["der(h)"] == pytest.approx(rate(h), abs=5e-16)
 
 
+def test_a_loop_stays_on_its_root_when_its_slope_jumps(build, instantiate):
+    """By the slope at a gain of 1, the first step would end whole turns further."""
+    source = """model Crank
+      input Real gain(start = 1), lift(start = 0.1);
+      output Real angle(start = 0);
+    equation
+      gain*(sin(angle) + 0.1*sin(2*angle)) = lift;
+    end Crank;"""
+    model = instantiate(build(source)).start()
+
+    def root(share):
+        return brentq(lambda y: np.sin(y) + 0.1 * np.sin(2 * y) - share, -1, 1, xtol=1e-16)
+
+    for large in range(2, 500):
+        for gain, share in (1, 0.1), (large, 0.3):
+            model["gain"], model["lift"] = gain, share * gain
+            assert model["angle"] == pytest.approx(root(share), rel=1e-14)
+
+
+def test_a_restored_state_solves_a_loop_to_the_same_bits(tank, instantiate):
+    model = instantiate(tank).start()
+    saved = model.fmu.getFMUstate()
+
+    def answers(detour):
+        for h in np.linspace(3, 5, 50):
+            model["h"] = detour
+            model["der(h)"]
+            model.fmu.setFMUstate(saved)
+            model["h"] = h
+            yield model["q"]
+
+    assert list(answers(0.1)) == list(answers(90))
+    model.fmu.freeFMUstate(saved)
+
+
 def test_directional_derivatives_pass_through_loops_and_parameters(tank, instantiate):
     model = instantiate(tank).start()
     unknowns, knowns = model.references("der(h)", "depth"), model.references("h", "inflow", "area")
