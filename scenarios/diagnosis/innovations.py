@@ -30,6 +30,7 @@ _GRAVE_VARIANCE = 1.5
 _LEAST_BIAS, _GRAVE_BIAS = 0.1, 0.25  # standard deviations
 _LEAST_CORRELATION, _GRAVE_CORRELATION = 0.1, 0.25
 _WILD, _RARE = 5.0, 0.02  # standard deviations; the share of a sensor's readings
+_EXACT_SHARE, _EXACT_STD = 1e-5, 0.01  # of a signal's range; of what the filter expects
 _TUNE = "`fmukf tune` fits them."
 
 # By the sign of the misfit in size and of the correlation. A filter that lags (positive) trusts
@@ -47,6 +48,15 @@ _JOINT = {
 
 
 def innovation_findings(case: Case) -> Iterator[Finding]:
+    if _is_noiseless(case):
+        yield Finding(
+            "evidence",
+            "caution",
+            "The model predicts the log almost exactly, as if it were simulated without noise. "
+            "Its innovations are only solver error, and cannot test the bands.",
+            "Run on a measured log, or have `[simulation]` add the sensors' noise.",
+        )
+        return
     wild = _wild_readings(case)
     if wild.any():
         yield _outliers(case, wild)
@@ -75,6 +85,20 @@ def innovation_findings(case: Case) -> Iterator[Finding]:
             "There are too few measurements to judge the filter by its innovations.",
             f"Run on a log in which a sensor has well over {FEWEST} values.",
         )
+
+
+def _is_noiseless(case: Case) -> bool:
+    estimates, rows, varies = case.estimates, case.settled, False
+    for index in range(len(case.sensors)):
+        read = ~np.isnan(estimates.innovation[rows, index])
+        if not read.any():
+            continue
+        misfit = np.abs(estimates.innovation[rows, index][read]).max()
+        span = np.ptp(estimates.predicted[rows, index][read])
+        if misfit > _EXACT_SHARE * span or np.nanmax(np.abs(case.standardised(index))) > _EXACT_STD:
+            return False
+        varies |= bool(span) and read.sum() >= FEWEST
+    return varies
 
 
 def _wild_readings(case: Case) -> Mask:

@@ -48,6 +48,27 @@ def test_a_wrong_noise_level_is_named(true_std, level):
     assert "sensor_fault" not in complaints(found)
 
 
+@pytest.mark.parametrize(("gain", "expected"), [(1.0, "evidence"), (1.1, "innovation_bias")])
+def test_a_log_without_noise_raises_an_alarm_only_if_the_model_is_wrong(tmp_path, gain, expected):
+    (tmp_path / "Lag.mo").write_text(
+        "model Lag Real x(start = 0, fixed = true); equation der(x) = 1 - x; end Lag;"
+    )
+    time = np.arange(100) / 20
+    log = np.c_[time, gain * (1 - np.exp(-time))]
+    np.savetxt(tmp_path / "log.csv", log, "%.8f", ",", header="time,x", comments="")
+    found = verdict(
+        {
+            "model": {"path": str(tmp_path / "Lag.mo")},
+            "data": {"path": str(tmp_path / "log.csv")},
+            "states": {"x": {"std": 0.1, "noise": 0.002}},
+            "measurements": {"x": {"column": "x", "std": 0.01}},
+            "estimators": {"ekf": {"kind": "ekf"}},
+        }
+    )
+    assert expected in complaints(found)
+    assert (found["status"] == "alarm") == (gain != 1)
+
+
 def test_too_little_process_noise_colours_the_innovations():
     scenario = heater(600.0)
     scenario["simulation"]["states"] = {"TH": {"noise": 0.15}}
