@@ -50,9 +50,14 @@ def mode() -> str:
     return "script" if sys.platform != "win32" and 0 in (os.getuid(), os.geteuid()) else "server"
 
 
+def tool_path(omc: Path) -> str:
+    """PATH, and then omc's own folder: conda-forge's omc needs the C compiler installed there."""
+    return os.pathsep.join([*os.get_exec_path(), str(omc.resolve().parent)])
+
+
 def _environment(omc: Path, folder: Path) -> dict[str, str]:
     """omc trusts OPENMODELICAHOME over its own place, so one that names another omc must go."""
-    environment = {**os.environ, "TMPDIR": str(folder)}
+    environment = {**os.environ, "TMPDIR": str(folder), "PATH": tool_path(omc)}
     home = environment.get("OPENMODELICAHOME")
     if home and not omc.resolve().is_relative_to(Path(home).resolve()):
         del environment["OPENMODELICAHOME"]

@@ -107,7 +107,7 @@ class OpenModelica:
             messages = _messages(staged.restore(self._run(folder, script, source.name)))
             built = folder / f"{staged.source.identifier}.fmu"
             if not built.is_file():
-                raise _failure(source, libraries, messages)
+                raise _failure(self.program, source, libraries, messages)
             shutil.copyfile(built, fmu)
             version = (folder / omc_script.VERSION).read_text(encoding="utf-8").strip()
         return Compiled(version, (*_in_plain_words(_warnings(messages)), *window_warnings(fmu)))
@@ -162,7 +162,9 @@ def _in_plain_words(warnings: list[str]) -> tuple[str, ...]:
     return (*rest, "The FMU has directional derivatives only after its initialisation.")
 
 
-def _failure(source: Source, libraries: Sequence[Path], messages: list[Message]) -> Exception:
+def _failure(
+    omc: Path, source: Source, libraries: Sequence[Path], messages: list[Message]
+) -> Exception:
     """A fault of the model is the user's; one in the C build or inside omc is the compiler's."""
     errors = [message.text for message in messages if message.level == "Error"]
     if len(errors) > 1:
@@ -172,7 +174,8 @@ def _failure(source: Source, libraries: Sequence[Path], messages: list[Message])
     if not errors:
         return CompilerError(f"OpenModelica did not build {source.name}, and gave no reason.")
     if any("Error building simulator" in error for error in errors):
-        missing = [tool for tool in ("cmake", "make", "zip") if not shutil.which(tool)]
+        path = omc_process.tool_path(omc)
+        missing = [tool for tool in ("cmake", "make", "zip") if not shutil.which(tool, path=path)]
         remedy = f" It needs {' and '.join(missing)} on PATH." if missing else ""
         return CompilerError(
             f"OpenModelica could not compile the C code of {source.name}.{remedy}\n{report}"

@@ -25,6 +25,8 @@ def run(script):
         print("Segmentation fault", flush=True)
         os._exit(139)
     time.sleep({"hang": 120, "slow": 0.5}.get(behaviour, 0))
+    if behaviour == "use-tool":
+        subprocess.run(["vendor-cc"], check=True)
     if behaviour == "edit":
         file = Path(re.findall(r'loadFile\("(.*?)"', script)[-1])
         file.write_text(file.read_text() + "// edited meanwhile\n")

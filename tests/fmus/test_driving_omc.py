@@ -80,6 +80,15 @@ def test_the_script_asks_for_states_derivatives_and_a_real_solver(mock_omc, eith
     assert eventually(mock_omc.all_ended)
 
 
+def test_omc_finds_the_tools_installed_beside_it(mock_omc, source, tmp_path, monkeypatch):
+    tool = mock_omc.program.with_name("vendor-cc")
+    tool.write_text(f'#!/bin/sh\necho called > "{tmp_path}/trace"\n')
+    tool.chmod(0o755)
+    monkeypatch.setenv("MOCK_OMC", "use-tool")
+    fmus.build(source)
+    assert (tmp_path / "trace").read_text() == "called\n"
+
+
 def test_an_odd_path_adds_nothing_to_the_code_of_the_script():
     def code(root):
         script = omc_script.script(Source(Path(root), "M"), [Path(root)])
